@@ -11,11 +11,8 @@
 #include "nsd.h"
 #include "sign/pkcs11.h"
 #include "util/log.h"
+#include "util/priority.h"
 #include "util/process.h"
-
-enum {
-	BACKGROUND_NICENESS = 10
-};
 
 static void drop_results(struct job *job)
 {
@@ -222,7 +219,7 @@ static _Noreturn void live(const struct job *job, int channel)
 
 	nsd->store.packs.on_unmap = NULL;
 	if (job->lane == LANE_BACKGROUND)
-		process_be_nice(BACKGROUND_NICENESS);
+		priority_lower();
 	reload_main(&setup, channel);
 	_exit(EXIT_SUCCESS);
 }

@@ -9,6 +9,7 @@
 #include "nsd.h"
 #include "server.h"
 #include "util/log.h"
+#include "util/priority.h"
 #include "util/process.h"
 #include "xfrd.h"
 
@@ -122,8 +123,10 @@ static _Noreturn void live(const struct resident *resident, int channel)
 		affinity_pin_server(&nsd->options->server.affinity, resident->index);
 	credentials_inherit(&nsd->premises.credentials, resident->kind);
 	become_mirror(nsd, resident->kind);
-	if (is_server(resident))
+	if (is_server(resident)) {
+		priority_be_prompt();
 		containment_inherit(&nsd->containment, &nsd->store);
+	}
 	if (resident->kind == RESIDENT_XFRD)
 		xfrd_main(&from, &(struct xfrd_setup){
 					 nsd->premises.control_sockets, nsd->premises.control_count,

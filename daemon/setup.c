@@ -18,6 +18,7 @@
 #include "dnssec/key.h"
 #include "util/file.h"
 #include "util/log.h"
+#include "util/priority.h"
 #include "util/process.h"
 
 /* Opened while it is within reach, for the moment when we let go of the terminal. */
@@ -39,6 +40,7 @@ static bool prepare_process(struct error *error)
 	signal(SIGXFSZ, SIG_IGN);
 	signal(SIGUSR1, SIG_IGN);
 	process_raise_file_limit();
+	priority_init();
 	return true;
 }
 

@@ -76,13 +76,6 @@ void process_restore_file_limit(void)
 	setrlimit(RLIMIT_NOFILE, &files);
 }
 
-/* The filter of Debian's nsd.service does kill, and a filter cannot be read. */
-void process_be_nice(int steps)
-{
-	if (prctl(PR_GET_SECCOMP) <= 0)
-		setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + steps);
-}
-
 struct status_text process_status_text(int status)
 {
 	struct status_text out;

@@ -18,9 +18,6 @@ void process_restore_file_limit(void);
 /* How many files may be open at once. */
 size_t process_file_limit(void);
 
-/* Lowers our priority by `steps`, unless a system call filter might kill us for asking. */
-void process_be_nice(int steps);
-
 /* "exited with 1" or "was killed by signal 9 (Killed)", for a status from waitpid(). */
 struct status_text {
 	char text[80];

@@ -145,6 +145,10 @@ def test_assay_takes_over_from_nsd_and_hands_back(lab, whose):
     assay.start()
     check(assay, 2)
     assert len(primary.requests) == asked, "NSD's timers had not run out"
+    if tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 12):
+        schedules = "".join(Path(f"/proc/{pid}/sched").read_text() for pid in assay.pids())
+        has_short_turns = "100000" in re.findall(r"se\.slice +: +(\d+)", schedules)
+        assert has_short_turns == (whose == "contrib"), "only Debian's filter forbids asking"
     assay.restart()
     advance(assay, primary, 3)
     assert primary.transfers()[-1] == ("IXFR", 2)
