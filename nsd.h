@@ -7,6 +7,7 @@
  *   schedule    which zone needs what, and when a reload child is forked for it
  *   scout       which of many zone files have changed
  *   job         one reload child, from the fork to its outcomes
+ *   stall       a reload child that hangs
  *   publish     from outcomes to the ledger, the servers, and then xfrd
  *   upkeep      folding overlays, merging packs, writing zone files
  *   requests    the control commands that change zones, keys and options, through the roster

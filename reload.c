@@ -8,6 +8,7 @@
 #include "daemon/setup.h"
 #include "gate/environment.h"
 #include "util/log.h"
+#include "util/shared.h"
 #include "verify.h"
 
 /*
@@ -61,13 +62,22 @@ static void lose_pack(const struct reload *reload, struct outcome *outcome,
 		outcome_fail(outcome, VERDICT_RETRY, error->text);
 }
 
+/* False if main has taken the other errands back. */
+static bool move_bookmark(const struct reload *reload, uint64_t to)
+{
+	uint64_t *bookmark = reload->shop.setup->bookmark;
+
+	return !bookmark || shared_swap(bookmark, to) != BOOKMARK_CLOSED;
+}
+
 static void run_batch(struct reload *reload)
 {
 	int64_t deadline = loop_now_ms() + BATCH_MS +
 			   (int64_t)(reload->shop.setup->hosting->count / ZONES_PER_MS);
 	struct error error;
 
-	while (reload->done < reload->count && (!reload->done || loop_now_ms() < deadline)) {
+	while (reload->done < reload->count && (!reload->done || loop_now_ms() < deadline) &&
+	       move_bookmark(reload, reload->done)) {
 		struct passage passage;
 
 		passage_begin(&passage, &reload->shop, &reload->shop.setup->errands[reload->done]);
@@ -77,6 +87,7 @@ static void run_batch(struct reload *reload)
 		if (reload->done < reload->count)
 			reload->outcomes[reload->done++] = outcome;
 	}
+	move_bookmark(reload, BOOKMARK_CLOSED);
 	if (!pack_writer_finish(&reload->shop.pack, &error))
 		for (size_t i = 0; i < reload->done; i++)
 			lose_pack(reload, &reload->outcomes[i], &error);

@@ -104,7 +104,14 @@ struct reload_setup {
 	uint64_t pack; /* the id of the one to write */
 	const struct errand *errands;
 	size_t count;
+	uint64_t *bookmark; /* may be NULL */
 };
+
+/*
+ * A bookmark is shared with main, and holds the index of the errand that the child is at. Once
+ * either has closed it, the child begins no other.
+ */
+#define BOOKMARK_CLOSED UINT64_MAX
 
 /* The whole life of the child. `descriptor` is its channel to main. */
 void reload_main(const struct reload_setup *setup, int descriptor);

@@ -17,7 +17,8 @@
 enum candidate_stage {
 	CANDIDATE_NONE,
 	CANDIDATE_WAITING,
-	CANDIDATE_VERIFYING
+	CANDIDATE_VERIFYING,
+	CANDIDATE_STALLED
 };
 
 /* It starts zeroed. Times are seconds since the epoch, and pointers last until the loop runs. */

@@ -49,12 +49,17 @@ static void print_standing(const struct standing *standing, struct buffer *out)
 
 static void print_gate(const struct zone_status *status, struct buffer *out)
 {
+	static const char *const stages[] = {
+		[CANDIDATE_WAITING] = "waiting",
+		[CANDIDATE_VERIFYING] = "verifying",
+		[CANDIDATE_STALLED] = "stalled",
+	};
+
 	if (status->standing)
 		print_standing(status->standing, out);
 	if (status->stage != CANDIDATE_NONE) {
 		open_serial("candidate", &status->candidate, out);
-		buffer_printf(out, " %s since %s\"\n",
-			      status->stage == CANDIDATE_WAITING ? "waiting" : "verifying",
+		buffer_printf(out, " %s since %s\"\n", stages[status->stage],
 			      time_text(status->candidate.since).text);
 	}
 	if (status->refusal) {
@@ -102,7 +107,8 @@ static void print_zone(const struct session *session, void *zone, struct buffer 
 	if (status.notifier)
 		notifier_print_status(status.notifier, status.name, out);
 	if (status.secondary)
-		secondary_print_status(status.secondary, held ? &held->serial : NULL, out);
+		secondary_print_status(status.secondary, held ? &held->serial : NULL,
+				       status.stage == CANDIDATE_STALLED, out);
 	else
 		print_primary(&status, out);
 	print_gate(&status, out);

@@ -52,6 +52,21 @@ static void return_errands(struct job *job, size_t keep, bool suspect)
 		schedule_return(&job->errands[--job->count], suspect);
 }
 
+static void give_turns(const struct nsd *nsd)
+{
+	unsigned given = 0;
+
+	for (const struct job *job = LIST_FIRST(&nsd->schedule.jobs); job;
+	     job = LIST_NEXT(job, link))
+		given += job->turn == TURN_GIVEN;
+	for (struct job *job = LIST_FIRST(&nsd->schedule.jobs); job; job = LIST_NEXT(job, link)) {
+		if (job->turn == TURN_AWAITED && given++ < nsd->schedule.queues[job->lane].limit) {
+			job->turn = TURN_GIVEN;
+			ipc_send(job->channel, IPC_PROCEED, NULL, NULL, 0);
+		}
+	}
+}
+
 static void on_published(struct barrier *barrier)
 {
 	struct job *job = CONTAINER_OF(barrier, struct job, publishing);
@@ -91,6 +106,10 @@ static void return_void_errands(struct job *job)
 static void publish(struct job *job)
 {
 	job->reported = true;
+	job->turn = TURN_NONE;
+	if (job->lane == LANE_VERIFIED)
+		give_turns(job->nsd);
+	stall_end(job);
 	if (job->count > 1)
 		schedule_pace(&job->nsd->schedule.queues[job->lane], job->done, job->count);
 	return_errands(job, job->done, false);
@@ -111,9 +130,13 @@ static void fail(struct job *job, const char *reason)
 	publish(job);
 }
 
-static void explain_death(int status, struct error *error)
+static void explain_death(const struct job *job, struct error *error)
 {
-	if (WIFEXITED(status) && WEXITSTATUS(status) == PKCS11_EXIT_HUNG)
+	int status = job->status;
+
+	if (job->stall.was_killed)
+		error_format(error, "the reload process hung, and was ended");
+	else if (WIFEXITED(status) && WEXITSTATUS(status) == PKCS11_EXIT_HUNG)
 		error_format(error, "a key-store did not answer within its timeout");
 	else
 		error_format(error, "the reload process %s", process_status_text(status).text);
@@ -125,6 +148,7 @@ static void wind_up(struct job *job)
 
 	if (job->pid || job->channel)
 		return;
+	stall_end(job);
 	if (job->verifier)
 		kill(-job->verifier, SIGKILL);
 	if (!job->reported && job->interrupted) {
@@ -133,7 +157,7 @@ static void wind_up(struct job *job)
 		drop_results(job);
 		publish(job);
 	} else if (!job->reported && !is_stopping(job)) {
-		explain_death(job->status, &error);
+		explain_death(job, &error);
 		log_error("%s", error.text);
 		fail(job, error.text);
 	} else if (!job->reported) {
@@ -147,7 +171,9 @@ static void on_shown(struct barrier *barrier)
 	struct job *job = CONTAINER_OF(barrier, struct job, showing);
 
 	job->barriers--;
-	ipc_send(job->channel, IPC_PROCEED, NULL, NULL, 0);
+	if (!job->reported)
+		job->turn = TURN_AWAITED;
+	give_turns(job->nsd);
 	free_if_over(job);
 }
 
@@ -191,10 +217,13 @@ static void on_message(void *context, uint32_t type, struct cursor *payload, int
 		ipc_body(&message, &job->verifier, sizeof(job->verifier));
 	if (job->reported || job->interrupted || is_stopping(job))
 		return;
+	stall_clear(job);
 	if (type == IPC_SHED)
 		return_errands(job, 1, false);
 	else if (type == IPC_CANDIDATE && ipc_body(&message, &placement, sizeof(placement)))
 		show_candidate(job, &placement);
+	else if (type == IPC_OUTCOME && job->stall.disowned)
+		job->stall.disowned--;
 	else if (type == IPC_OUTCOME && job->done < job->count)
 		take_outcome(job, message.body);
 	else if (type == IPC_DONE)
@@ -215,7 +244,7 @@ static _Noreturn void live(const struct job *job, int channel)
 	struct reload_setup setup = {nsd->options, &nsd->premises.verify_sockets,
 				     &nsd->store,  &nsd->hosting,
 				     job->pack,    job->errands,
-				     job->count};
+				     job->count,   job->stall.bookmark};
 
 	nsd->store.packs.on_unmap = NULL;
 	if (job->lane == LANE_BACKGROUND)
@@ -242,7 +271,7 @@ unsigned jobs_under_quota(const struct nsd *nsd, const void *quota)
 
 	for (const struct job *job = LIST_FIRST(&nsd->schedule.jobs); job;
 	     job = LIST_NEXT(job, link))
-		count += job->quota == quota && !job->reported;
+		count += job->quota == quota && !job->reported && !job->stall.stands_aside;
 	return count;
 }
 
@@ -266,6 +295,7 @@ void job_start(struct nsd *nsd, enum lane lane, struct errand *errands, size_t c
 	LIST_INSERT_HEAD(&nsd->schedule.jobs, job, link);
 	nsd->schedule.queues[lane].running++;
 	warm_up_for(errands, count);
+	stall_prepare(job);
 
 	pid_t pid = fork_child(nsd, NULL, 0, &channel, &error);
 
@@ -274,6 +304,7 @@ void job_start(struct nsd *nsd, enum lane lane, struct errand *errands, size_t c
 	if (pid > 0) {
 		job->pid = pid;
 		job->channel = channel_open(channel, &handler, job);
+		stall_watch(job);
 		return;
 	}
 	while (job->done < count)
@@ -288,7 +319,7 @@ void jobs_interrupt(struct nsd *nsd, const struct hosted *zone)
 			continue;
 		job->interrupted = true;
 		if (job->pid)
-			kill(job->pid, SIGTERM);
+			kill(job->pid, job->stall.stands_aside ? SIGKILL : SIGTERM);
 	}
 }
 

@@ -7,6 +7,7 @@
 
 #include "daemon/residents.h"
 #include "daemon/schedule.h"
+#include "daemon/stall.h"
 
 /* An errand's outcome, and what publishing it came to. */
 struct result {
@@ -15,6 +16,13 @@ struct result {
 	uint32_t previous_serial;
 	uint32_t previous_input_serial; /* the same, unless we sign the zone */
 	bool is_news;                   /* other records are served than before */
+};
+
+/* Of a job's verifier. Only after a stall are there more jobs than `verifier-count`. */
+enum turn {
+	TURN_NONE,
+	TURN_AWAITED,
+	TURN_GIVEN
 };
 
 struct job {
@@ -32,7 +40,9 @@ struct job {
 	pid_t pid; /* 0 once it is reaped */
 	int status;
 	pid_t verifier; /* its process group, or 0 */
+	enum turn turn;
 	struct channel *channel;
+	struct stall stall;
 
 	struct barrier showing;    /* the candidate is on its way to the verify server */
 	struct barrier publishing; /* the results are on their way to the servers */

@@ -216,7 +216,9 @@ void work_review(struct work *work, bool in_front)
 			  in_front);
 		in_use = in_use || track->running;
 	}
-	if (!work->candidate && work->update_count)
+	if (work->tracks[FOREGROUND].stalled)
+		schedule_progress(work, CANDIDATE_STALLED, NULL);
+	else if (!work->candidate && work->update_count)
 		schedule_progress(work, CANDIDATE_WAITING,
 				  &work->updates[work->update_count - 1].serial);
 	else if (!work->candidate && (work->wanted & task_bit(TASK_VERIFY_FILE)))
@@ -478,6 +480,16 @@ void schedule_release(struct hosted *zone)
 		work_review(zone->work, false);
 	else
 		hosted_free(zone);
+}
+
+void schedule_note_stall(const struct errand *errand, bool stalled)
+{
+	struct work *work = errand->zone->work;
+
+	track_for(work, errand->task)->stalled = stalled;
+	if (work->progress.stage == CANDIDATE_STALLED && !work->tracks[FOREGROUND].stalled)
+		schedule_progress(work, CANDIDATE_NONE, NULL);
+	work_review(work, false);
 }
 
 void schedule_return(const struct errand *errand, bool suspect)

@@ -34,6 +34,7 @@ struct track {
 	struct work *work;
 	struct queue *queue; /* the one that it waits in, or NULL */
 	bool running;
+	bool stalled;   /* see daemon/stall.h */
 	bool overruled; /* the running errand has settings that no longer hold */
 	enum task task; /* the running one */
 	struct claim *orders;
@@ -142,6 +143,9 @@ void schedule_poke(struct nsd *nsd);
 bool schedule_lane_idle(const struct nsd *nsd, enum lane lane);
 
 void schedule_progress(struct work *work, enum candidate_stage stage, const uint32_t *serial);
+
+/* The errand's child has stalled, or goes on. */
+void schedule_note_stall(const struct errand *errand, bool stalled);
 
 /* Every errand comes back through one of these two, after which the zone's work may be freed. */
 void schedule_return(const struct errand *errand, bool suspect);

@@ -1,11 +1,13 @@
 #include "daemon/scout.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "gate/stamp.h"
 #include "nsd.h"
+#include "util/log.h"
 #include "util/threads.h"
 
 enum {
@@ -84,12 +86,26 @@ static void on_return(void *context)
 	struct scout *scout = &nsd->schedule.scout;
 
 	scout->channel = NULL;
+	pulse_stop(&scout->pulse);
 	nsd->schedule.queues[LANE_QUICK].running--;
 	if (!scout->done)
 		check_every_file(nsd);
 	if (scout->again && nsd->phase != PHASE_STOPPING)
 		scout_check_files(nsd, SCOUT_ALL);
 	schedule_poke(nsd);
+}
+
+static void on_beat(struct pulse *pulse)
+{
+	struct nsd *nsd = CONTAINER_OF(pulse, struct nsd, schedule.scout.pulse);
+
+	if (pulse->still < STALLED_SECONDS)
+		return;
+	log_warning(
+		"the search for changed zone files has stalled, so each is looked at by itself");
+	kill(pulse->pid, SIGKILL);
+	channel_close(nsd->schedule.scout.channel);
+	on_return(nsd);
 }
 
 static const struct channel_handler handler = {on_message, on_return};
@@ -125,6 +141,7 @@ static bool send_out(struct nsd *nsd)
 	if (pid < 0)
 		return false;
 	nsd->schedule.scout.channel = channel_open(descriptor, &handler, nsd);
+	pulse_start(&nsd->schedule.scout.pulse, pid, on_beat);
 	nsd->schedule.queues[LANE_QUICK].running++;
 	return true;
 }

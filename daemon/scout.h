@@ -3,12 +3,14 @@
  * more memory than the zones do, and the pages that it shares with the servers. So a child compares
  * all files with their stamps, on all cores, and names only those that need an errand.
  *
- * While it is out, it takes a place in the quick lane.
+ * While it is out, it takes a place in the quick lane. If it dies or stalls, every zone gets an
+ * errand after all.
  */
 #ifndef DAEMON_SCOUT_H
 #define DAEMON_SCOUT_H
 
 #include "daemon/hosted.h"
+#include "daemon/pulse.h"
 
 struct nsd;
 
@@ -20,6 +22,7 @@ enum scouting {
 
 struct scout {
 	struct channel *channel; /* NULL unless it is out */
+	struct pulse pulse;
 	enum scouting scouting;
 	bool done;
 	bool again; /* files may have changed behind it */

@@ -18,4 +18,10 @@ static inline uint64_t shared_load(const uint64_t *number)
 	return __atomic_load_n(number, __ATOMIC_RELAXED);
 }
 
+/* Writes a number, and gives the one before, in one step. */
+static inline uint64_t shared_swap(uint64_t *number, uint64_t value)
+{
+	return __atomic_exchange_n(number, value, __ATOMIC_SEQ_CST);
+}
+
 #endif

@@ -179,6 +179,7 @@ int64_t secondary_expires_in_ms(const struct secondary *zone);
  * Appends the lines of nsd-control zonestatus from "\tstate: ok" on: NSD's, then ours for bad
  * serials and failed primaries. A `held` serial, unless NULL, is not fetched either but is not bad.
  */
-void secondary_print_status(const struct secondary *zone, const uint32_t *held, struct buffer *out);
+void secondary_print_status(const struct secondary *zone, const uint32_t *held, bool stalled,
+			    struct buffer *out);
 
 #endif

@@ -64,12 +64,14 @@ static void print_failures(const struct secondary_status *status, struct buffer 
 				      status->failures[i].reason);
 }
 
-void secondary_print_status(const struct secondary *zone, const uint32_t *held, struct buffer *out)
+void secondary_print_status(const struct secondary *zone, const uint32_t *held, bool stalled,
+			    struct buffer *out)
 {
 	struct secondary_status status;
 
 	secondary_status(zone, &status);
-	buffer_printf(out, "\tstate: %s\n", status.state);
+	buffer_printf(out, "\tstate: %s\n",
+		      stalled && !zone->expired ? "refreshing" : status.state);
 	print_serial("served-serial", &status.served, out);
 	print_serial("commit-serial", &status.committed, out);
 	if (status.notified.known)
