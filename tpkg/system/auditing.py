@@ -1,12 +1,11 @@
 """What the tests of the auditor share: running nsd-audit, and zones signed by other tools."""
 import itertools
 import json
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness import make_zone, own, peer, run
+from harness import make_zone, own, peer, run, stamp
 
 ORIGIN = "example."
 DAY = 86400
@@ -19,10 +18,6 @@ RECORDS = [
     "secure NS ns.secure", f"secure DS 1 13 2 {'ab' * 32}", "ns.secure A 192.0.2.1",
     "plain NS plain", "plain A 192.0.2.2", "x.only-plain NS ns.test.", "Mixed TYPE1234 \\# 1 00",
 ]
-
-
-def stamp(seconds: int) -> str:
-    return time.strftime("%Y%m%d%H%M%S", time.gmtime(seconds))
 
 
 def sample(*records: str, serial: int = 1, without: str = "\0") -> str:

@@ -11,9 +11,14 @@ from pathlib import Path
 import pytest
 
 from effort import Effort
-from harness import Assay, Bind, Knot, Lab, Nsd, Unbound, run
+from harness import Assay, Bind, Knot, Lab, Nsd, Unbound
 from harness.certificates import Issuer
 from harness.sanitizers import SanitizerLog, is_sanitized, sanitizer_log
+from harness.softhsm import SoftHsm
+from jumping_clock import JumpingClock
+from privileges import need_mounts
+
+DEADLINE = 420  # seconds, for one test with its fixtures
 
 
 def pytest_configure() -> None:
@@ -39,6 +44,19 @@ def no_sanitizer_report(sanitizers: SanitizerLog) -> Iterator[None]:
     """Any report fails the test, from whatever program or child, and however that ends."""
     yield
     sanitizers.check()
+
+
+@pytest.fixture(autouse=True)
+def deadline() -> Iterator[None]:
+    """A test that hangs fails with its traceback, and the others still run."""
+    def give_up(*details: object) -> None:
+        pytest.fail(f"the test has not ended in {DEADLINE} s")
+
+    if threading.current_thread() is threading.main_thread() and not Effort.from_environment().long:
+        signal.signal(signal.SIGALRM, give_up)
+        signal.alarm(DEADLINE)
+    yield
+    signal.alarm(0)
 
 
 @pytest.fixture
@@ -92,10 +110,19 @@ def issuer(lab: Lab) -> Issuer:
 
 
 @pytest.fixture
+def hsm(lab: Lab) -> SoftHsm:
+    return SoftHsm(lab.folder / "hsm")
+
+
+@pytest.fixture
+def clock(lab: Lab, assay: Assay) -> JumpingClock:
+    return JumpingClock(lab, assay)
+
+
+@pytest.fixture
 def devices(lab: Lab, assay: Assay) -> Path:
     """The folder that `assay` has for /dev, where a test can put a syslog socket."""
-    if run("unshare", "--mount", "true", check=False).returncode:
-        pytest.skip("a syslog socket of the test's own needs a mount namespace")
+    need_mounts()
     devices = lab.write("dev/null", "").parent
     assay.launcher = ["unshare", "--mount", "sh", "-c", 'mount --bind /dev/null "$0/null" && '
                       'mount --rbind "$0" /dev && exec "$@"', str(devices)]

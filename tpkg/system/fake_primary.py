@@ -1,8 +1,6 @@
 """A primary in the test's own process, which records what it is asked and misbehaves on demand.
 
-    primary = lab.add(FakePrimary)
-    primary.publish(make_zone("example.", 1))
-    primary.start()
+    primary = start_primary(lab, make_zone("example.", 1))
     assay.add_zone("example.", primary=primary)
     assay.start()
     primary.publish(make_zone("example.", 2))       # served by AXFR, and by IXFR from serial 1
@@ -17,6 +15,7 @@ import socket
 import struct
 import threading
 import time
+import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,10 +34,14 @@ import dns.rrset
 import dns.tsig
 import dns.zone
 
-from harness import Key, Server
+from harness import Key, Lab, Server
+from harness.frames import framed, receive
+from harness.programs import TIMEOUT
 
 RECORDS_PER_MESSAGE = 100
 MESSAGE_SIZE = 65000
+
+Worker = tuple[socket.socket, threading.Thread]
 
 
 def raw_record(owner: str, rdtype: int, rdata: bytes, rdclass: int = 1, ttl: int = 300) -> bytes:
@@ -91,7 +94,7 @@ class Request:
         self.time = time.monotonic()
         self.records = primary.records_for(self.origin, self.kind, self.serial)
         self._primary = primary
-        self._connection = connection
+        self.connection = connection
         self._digest: Any = None
 
     def answer(self) -> None:
@@ -120,9 +123,9 @@ class Request:
         elif self._digest:
             self._digest.update(wire)
         if self.udp:
-            self._connection.sendto(wire, self.source)
+            self.connection.sendto(wire, self.source)
         else:
-            self._connection.sendall(struct.pack("!H", len(wire)) + wire)
+            self.connection.sendall(framed(wire))
 
     def _signed(self, wire: bytes) -> bytes:
         assert self._primary.key and self.message.tsig
@@ -134,11 +137,11 @@ class Request:
 
     def send_bytes(self, data: bytes) -> None:
         """On a stream, with no length before them."""
-        self._connection.sendall(data)
+        self.connection.sendall(data)
 
     def hang_up(self) -> None:
         if not self.udp:
-            self._connection.shutdown(socket.SHUT_RDWR)
+            self.connection.shutdown(socket.SHUT_RDWR)
 
 
 class FakePrimary(Server):
@@ -151,8 +154,9 @@ class FakePrimary(Server):
         self.requests: list[Request] = []
         self.connections = 0
         self._versions: dict[str, list[Version]] = {}
-        self._sockets: list[socket.socket] = []
-        self._threads: list[threading.Thread] = []
+        self._listeners: list[Worker] = []
+        self._streams: list[Worker] = []
+        self._faults: list[str] = []
 
     def publish(self, text: str) -> Version:
         """Serves the zone, whose text has an $ORIGIN. It replaces a version of the same serial."""
@@ -204,42 +208,49 @@ class FakePrimary(Server):
         listener = socket.create_server((self.address, self.port), backlog=512)
         datagrams = socket.socket(type=socket.SOCK_DGRAM)
         datagrams.bind((self.address, self.port))
-        self._spawn(self._accept, listener)
-        self._spawn(self._serve_datagrams, datagrams)
+        self._listeners += [self._spawn(self._accept, listener),
+                            self._spawn(self._serve_datagrams, datagrams)]
 
     def stop(self) -> int:
         """Closes all sockets, so that connections are refused. It can be started again."""
-        while self._sockets:
-            with contextlib.suppress(OSError):
-                self._sockets.pop().shutdown(socket.SHUT_RDWR)
-        while self._threads:
-            self._threads.pop().join(timeout=1)
+        # The listeners go first, so that no stream is added later. A stream's script may block.
+        for workers, patience in (self._listeners, TIMEOUT), (self._streams, 1):
+            while workers:
+                sock, thread = workers.pop()
+                with contextlib.suppress(OSError):
+                    sock.shutdown(socket.SHUT_RDWR)
+                thread.join(patience)
         return 0
 
     def kill(self) -> None:
         self.stop()
 
-    def _spawn(self, serve: Callable[[socket.socket], None], sock: socket.socket) -> None:
+    def finish(self) -> list[str]:
+        """What a script has raised, a failed assertion for one, fails the test."""
+        return super().finish() + self._faults
+
+    def _spawn(self, serve: Callable[[socket.socket], None], sock: socket.socket) -> Worker:
         def run() -> None:
-            with sock, contextlib.suppress(OSError):
-                serve(sock)
+            try:
+                with sock, contextlib.suppress(OSError, EOFError):
+                    serve(sock)
+            except Exception:
+                self._faults.append(traceback.format_exc())
 
         thread = threading.Thread(target=run, daemon=True)
         thread.start()
-        self._sockets.append(sock)
-        self._threads.append(thread)
+        return sock, thread
 
     def _accept(self, listener: socket.socket) -> None:
         while True:
             connection, _ = listener.accept()
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             self.connections += 1
-            self._spawn(self._serve_stream, connection)
+            self._streams.append(self._spawn(self._serve_stream, connection))
 
     def _serve_stream(self, connection: socket.socket) -> None:
-        while len(length := connection.recv(2, socket.MSG_WAITALL)) == 2:
-            wire = connection.recv(int.from_bytes(length, "big"), socket.MSG_WAITALL)
-            self._handle(wire, connection.getpeername(), connection)
+        while True:
+            self._handle(receive(connection), connection.getpeername(), connection)
 
     def _serve_datagrams(self, sock: socket.socket) -> None:
         while (received := sock.recvfrom(65535))[0]:
@@ -266,3 +277,14 @@ class FakePrimary(Server):
 
     def _started_pattern(self) -> str:
         return ""
+
+
+def start_primary(lab: Lab, *texts: str, key: Key | None = None,
+                  address: str = Server.address) -> FakePrimary:
+    """One that serves these zones."""
+    primary = lab.add(FakePrimary)
+    primary.address, primary.key = address, key
+    for text in texts:
+        primary.publish(text)
+    primary.start()
+    return primary

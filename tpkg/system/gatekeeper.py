@@ -1,4 +1,4 @@
-"""A verifier whose verdicts a test decides, and ways to look at a daemon's processes and store.
+"""A verifier whose verdicts a test decides, and versions of a zone to send through it.
 
     keeper = Gatekeeper(lab, assay)         # configures the verify: clause
     keeper.refuse("example.", 2)            # whenever that serial comes; others pass at once
@@ -7,20 +7,15 @@
     keeper.wait_for("example.", 3)          # it runs now, and waits
     keeper.release("example.", 3)
 """
-import contextlib
 import os
-from pathlib import Path
 
 import dns.rcode
 import dns.zone
-import pytest
 
-from fake_primary import FakePrimary
-from harness import Assay, Lab, Nsd, make_zone, wait_until
+from fake_primary import FakePrimary, start_primary
+from harness import Lab, Nsd, make_zone
 
 ZONE = "example."
-
-as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can change user and root folder")
 
 SCRIPT = """#!/bin/sh
 verdict="$1/$VERIFY_ZONE$VERIFY_SERIAL" status=0
@@ -92,9 +87,7 @@ def version(serial: int, origin: str = ZONE, hosts: int = 0, retry: int = 600) -
 
 def follow(lab: Lab, server: Nsd, text: str = version(1), options: str = "") -> FakePrimary:
     """Starts the server as a secondary of a new primary, and waits until it serves serial 1."""
-    primary = lab.add(FakePrimary)
-    primary.publish(text)
-    primary.start()
+    primary = start_primary(lab, text)
     server.add_zone(ZONE, primary=primary, options=options)
     server.start()
     server.wait_for_serial(ZONE, 1)
@@ -115,45 +108,6 @@ def fails(server: Nsd, origin: str = ZONE) -> bool:
     return server.query(origin, "SOA").rcode() == dns.rcode.SERVFAIL
 
 
-def store_of(server: Assay) -> Path:
-    return server.folder / "xfrd.state.store"
-
-
-def size_of_packs(server: Assay) -> int:
-    size = 0
-    for path in store_of(server).glob("*.pack"):
-        with contextlib.suppress(FileNotFoundError):
-            size += path.stat().st_size
-    return size
-
-
-def store_contents(server: Assay) -> dict[Path, bytes]:
-    return {path: path.read_bytes() for path in store_of(server).rglob("*") if path.is_file()}
-
-
 def as_zone(text: str) -> dns.zone.Zone:
     """To compare with what axfr() gives."""
     return dns.zone.from_text(text, ZONE, relativize=False)
-
-
-def process_status(pid: int) -> dict[str, str]:
-    """The fields of /proc/PID/status; none if the process has ended."""
-    try:
-        lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    except OSError:
-        return {}
-    fields = {name: value.strip() for name, _, value in (line.partition(":") for line in lines)}
-    return {} if fields["State"].startswith("Z") else fields
-
-
-def wait_for_end(pid: int) -> None:
-    wait_until(lambda: not process_status(pid), f"process {pid} to end")
-
-
-def children(server: Assay) -> list[int]:
-    """Those of main, oldest first: xfrd, the servers, the verify server, reload children."""
-    assert server.process
-    main = str(server.process.pid)
-    pids = [pid for pid in server.pids() if process_status(pid).get("PPid") == main]
-    wrap = int(Path("/proc/sys/kernel/pid_max").read_text())
-    return sorted(pids, key=lambda pid: (pid - int(main)) % wrap)

@@ -3,7 +3,13 @@ import struct
 import time
 from pathlib import Path
 
+import pytest
+
 from harness import Assay, Lab
+
+YEAR = 365 * 86400
+
+both_ways = pytest.mark.parametrize("jump", [YEAR, -YEAR], ids=["forward", "back"])
 
 
 class JumpingClock:
@@ -20,3 +26,18 @@ class JumpingClock:
 
     def now(self) -> float:
         return time.time() + self.offset
+
+
+class FakeTime:
+    """The same through libfaketime, as users do it. The library opens its file at every call."""
+
+    def __init__(self, lab: Lab, server: Assay) -> None:
+        [library] = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+        self._lab = lab
+        self._file = lab.write("faketime", "+0\n")
+        server.launcher = ["env", f"LD_PRELOAD={library}", f"FAKETIME_TIMESTAMP_FILE={self._file}",
+                           "FAKETIME_NO_CACHE=1", "DONT_FAKE_MONOTONIC=1", "NO_FAKE_STAT=1"]
+
+    def set(self, moment: str) -> None:
+        """Such as "+3600" or "2077-01-02 03:04:05"."""
+        self._lab.write("faketime.new", f"{moment}\n").replace(self._file)

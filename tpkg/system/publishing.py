@@ -8,13 +8,12 @@ from pathlib import Path
 
 import dns.dnssec
 import dns.name
-import dns.rdatatype
 
-from fake_primary import FakePrimary
+from fake_primary import FakePrimary, start_primary
 from faulty_disk import keep_state_in
 from gatekeeper import ZONE, offer, use_verifier, version, wait_for_status
-from harness import Assay, Key, Lab, make_zone, own, run
-from operating import pattern, refuses
+from harness import Assay, Key, Lab, make_zone
+from operating import pattern, refuses, signer
 from updating import send
 
 
@@ -126,8 +125,7 @@ class DynamicUpdate(Way):
 
     def configure(self, server: Assay) -> None:
         super().configure(server)
-        server.configure(f"key:\n name: {self.key.name}\n algorithm: {self.key.algorithm}\n"
-                         f" secret: {self.key.secret}")
+        server.configure(self.key.clause())
 
     def attempt(self, server: Assay, n: int) -> bool:
         return send(server, f"delete v{n - 1}", f"add v{n} 300 A 192.0.2.1",
@@ -146,9 +144,7 @@ class Ixfr(Way):
 
     def __init__(self, lab: Lab) -> None:
         super().__init__(lab)
-        self.primary = lab.add(FakePrimary)
-        self.primary.publish(self.text(1))
-        self.primary.start()
+        self.primary = start_primary(lab, self.text(1))
 
     def text(self, n: int) -> str:
         return version(n)
@@ -297,7 +293,7 @@ class FirstSigning(AddZone):
     def finish(self, server: Assay, n: int) -> None:
         was_served = self.serves(server, n)
         super().finish(server, n)
-        run(own("nsd-signer"), "-c", server.config_file, "clear", f"z{n}")
+        signer(server, "clear", f"z{n}")
         tags = signed_by(server, f"z{n}.")
         assert tags == self.published[n] or not was_served
 
@@ -311,15 +307,14 @@ class Rollover(FirstSigning):
         server.wait_until(lambda: server.serial(f"z{n}."), "the first signing")
 
     def attempt(self, server: Assay, n: int) -> bool:
-        return run(own("nsd-signer"), "-c", server.config_file, "rollover", f"z{n}", "zsk",
-                   check=False).returncode == 0
+        return signer(server, "rollover", f"z{n}", "zsk", check=False).returncode == 0
 
     def serves(self, server: Assay, n: int) -> bool:
         return len(signed_by(server, f"z{n}.")) == 3
 
     def finish(self, server: Assay, n: int) -> None:
         Way.finish(self, server, n)
-        run(own("nsd-signer"), "-c", server.config_file, "clear", f"z{n}")
+        signer(server, "clear", f"z{n}")
         folder = disk_of(server) / f"xfrd.state.keys/zones/z{n}."
         for tag in signed_by(server, f"z{n}."):
             assert "PrivateKey" in next(folder.glob(f"K*+{tag:05}.private")).read_text()

@@ -16,8 +16,8 @@ import dns.zone
 from fake_primary import FakePrimary
 from faulty_disk import Image, keep_state_in, snapshot
 from gatekeeper import ZONE, version, wait_for_status
-from harness import TOP, Assay, Key, Lab, make_zone, own, run
-from operating import pattern
+from harness import TOP, Assay, Key, Lab, make_zone
+from operating import deploy, pattern, signer
 from publishing import disk_of
 from updating import OPEN, send
 
@@ -38,7 +38,7 @@ def configure(server: Assay, primary: FakePrimary) -> None:
     """Transfers wait in the difffile until a reload."""
     keep_state_in(server, disk_of(server))
     server.settings |= {"xfrd-reload-timeout": -1, "answer-cookie": "yes"}
-    server.configure(f"key:\n name: {KEY.name}\n algorithm: {KEY.algorithm}\n secret: {KEY.secret}")
+    server.configure(KEY.clause())
     server.configure("dnssec-policy:\n name: p\n serial: counter\n zsk-lifetime: 0")
     server.configure(pattern("added") + "\n" + pattern("member", primary))
     server.add_zone("file.", options="create-ixfr: yes\nstore-ixfr: yes")
@@ -47,11 +47,6 @@ def configure(server: Assay, primary: FakePrimary) -> None:
     server.add_zone("signed.", options="sign-zone: p")
     server.add_zone("catalog.", options="catalog: consumer\ncatalog-member-pattern: member")
     server.add_zone(ZONE, disk_of(server) / "saved", primary, options="store-ixfr: yes")
-
-
-def publish(server: Assay, origin: str, text: str) -> None:
-    server.write_zone(origin, text)
-    server.control("reload", "--wait", origin, check=False)
 
 
 def fetch(server: Assay, origin: str, serial: int) -> None:
@@ -64,16 +59,16 @@ def fetch(server: Assay, origin: str, serial: int) -> None:
 
 def fill_from_files(server: Assay) -> None:
     for serial in 1, 2:
-        publish(server, "file.", version(serial, "file."))
-        publish(server, "signed.", version(serial, "signed."))
-    publish(server, "held.", version(1, "held."))
+        deploy(server, version(serial, "file."), "file.")
+        deploy(server, version(serial, "signed."), "signed.")
+    deploy(server, version(1, "held."), "held.")
     server.control("approve", "held.", 1)
-    publish(server, "held.", version(2, "held."))
+    deploy(server, version(2, "held."), "held.")
     ballast = (f"big{n} TXT" + f' "{n:0250}"' * 30 for n in range(10))  # so that it has overlays
-    publish(server, "dynamic.", make_zone("dynamic.", 1, *ballast))
+    deploy(server, make_zone("dynamic.", 1, *ballast), "dynamic.")
     for name in "first", "second":
         assert send(server, f"add {name} 300 A 192.0.2.2", zone="dynamic.", key=KEY) == "NOERROR"
-    publish(server, "catalog.", make_zone("catalog.", 1, 'version TXT "2"', "a.zones PTR member."))
+    deploy(server, make_zone("catalog.", 1, 'version TXT "2"', "a.zones PTR member."), "catalog.")
     (server.folder / "added.zone").write_text(version(1, "added."))
     for command in ("addzone", "gone", "added"), ("addzone", "added", "added"), ("delzone", "gone"):
         server.control(*command)
@@ -125,8 +120,7 @@ def fill_layered(server: Assay) -> None:
 
 
 def sign_anew(server: Assay) -> bool:
-    return run(own("nsd-signer"), "-c", server.config_file, "clear", "signed.",
-               check=False).returncode == 0
+    return signer(server, "clear", "signed.", check=False).returncode == 0
 
 
 def formats_in(image: Image) -> set[str]:

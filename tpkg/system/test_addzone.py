@@ -6,7 +6,7 @@ import pytest
 
 from gatekeeper import ZONE, Gatekeeper, fails, follow, version, wait_for_status
 from harness import Assay, Nsd, make_zone, own, run
-from operating import debian_control, pattern, reconfig, refuses, status_of
+from operating import control_socket, debian_control, pattern, reconfig, refuses, status_of
 
 HEADER = "# NSD zone list\n# name pattern\n"
 IN_CONFIG = ("error zone defined in nsd.conf, cannot delete it in this manner: "
@@ -85,8 +85,7 @@ def test_many_zones_come_and_go_and_the_list_stays_small(assay):
 def test_a_list_is_answered_as_it_comes_and_half_a_line_is_not_taken(assay):
     assay.configure(pattern("p") + "\n" + pattern("private"))
     assay.start()
-    with socket.socket(socket.AF_UNIX) as client:
-        client.connect(str(assay.folder / "control"))
+    with control_socket(assay) as client:
         answers = client.makefile()
         client.sendall(b"NSDCT1 addzones\none p\ntwo p")
         assert answers.readline() == "added: one\n"
@@ -174,8 +173,7 @@ def test_a_client_that_waits_for_a_deleted_zone_is_told(lab, assay):
     serve(assay, "example")
     keeper.hold("example", 2)
     (assay.folder / "example.zone").write_text(version(2))
-    with socket.socket(socket.AF_UNIX) as client:
-        client.connect(str(assay.folder / "control"))
+    with control_socket(assay) as client:
         client.sendall(b"NSDCT1 reload --wait example\n")
         keeper.wait_for("example", 2)
         assay.control("delzone", "example")

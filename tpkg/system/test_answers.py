@@ -18,6 +18,7 @@ import dns.zone
 import pytest
 
 from harness import Signer, make_zone
+from harness.frames import framed, receive
 
 DS = "DS 1 13 2 " + "ab" * 32
 LONG = ".".join(["l" * 60] * 3)
@@ -167,15 +168,7 @@ def exchange(server, wire, address="127.0.0.1", tcp=False):
         peer.settimeout(10)
         peer.connect((address, server.port))
         peer.sendall(framed(wire) if tcp else wire)
-        return read_framed(peer.makefile("rb")) if tcp else peer.recv(65535)
-
-
-def framed(wire):
-    return struct.pack("!H", len(wire)) + wire
-
-
-def read_framed(stream):
-    return stream.read(struct.unpack("!H", stream.read(2))[0])
+        return receive(peer) if tcp else peer.recv(65535)
 
 
 def describe(wire, ignore):
@@ -299,12 +292,11 @@ def test_pipelined_queries_are_all_answered(assay):
     serve([assay], {"example.": make_zone("example.", 1, "* A 192.0.2.1")})
     sent = [dns.message.make_query(f"n{number}.example.", "A", id=number) for number in range(300)]
     data = b"".join(framed(query.to_wire()) for query in sent)
-    with socket.create_connection((assay.address, assay.port), timeout=10) as peer:
-        stream = peer.makefile("rb")
+    with assay.connect() as peer:
         peer.sendall(data[:-5])  # the last query comes in two parts, with answers between
-        received = [read_framed(stream) for _ in sent[:-1]]
+        received = [receive(peer) for _ in sent[:-1]]
         peer.sendall(data[-5:])
-        received.append(read_framed(stream))
+        received.append(receive(peer))
     assert ({(response.id, response.answer[0].name)
              for response in map(dns.message.from_wire, received)}
             == {(query.id, query.question[0].name) for query in sent})

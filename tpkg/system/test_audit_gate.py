@@ -1,16 +1,10 @@
-"""The auditor in the daemon, and the example verifiers."""
+"""The auditor in the daemon."""
 import json
 import re
 
-import pytest
-
-from gatekeeper import ZONE, Gatekeeper, use_verifier
-from harness import TOP, Assay, Signer, break_signature, make_zone
-
-
-def deploy(server, text):
-    server.write_zone(ZONE, text)
-    return server.control("reload", "--wait", ZONE, check=False)
+from gatekeeper import ZONE, Gatekeeper
+from harness import Assay, Signer, break_signature, make_zone
+from operating import deploy
 
 
 def last_verdict(server):
@@ -121,21 +115,3 @@ def test_a_file_that_was_served_unaudited_is_audited_when_that_is_turned_on(lab,
     assay.zones[ZONE].options = "audit: yes"
     assay.restart()
     assay.wait_for_log("serial 1 refused, still serving 1")
-
-
-EXAMPLES = TOP / "contrib/verifiers"
-
-
-@pytest.mark.parametrize("command, bad, complaint", [
-    (f"{EXAMPLES}/must-answer @/NS h0/A", hosts(2020010102, 0), "no answer for h0.example. A"),
-    (f"{EXAMPLES}/date-serial", hosts(2920010101, 1), "lies in the future"),
-    (f"{EXAMPLES}/date-serial", hosts(2020013201, 1), "is not YYYYMMDDnn"),
-    (f"{EXAMPLES}/all-of grep -q ^ns -- grep -q ^h0", hosts(2020010102, 0), "exited with 1"),
-    (f"{EXAMPLES}/all-of grep -q ^h0 -- true", hosts(2020010102, 0), "exited with 1"),
-], ids=["must-answer", "future", "no-date", "all-of-last", "all-of-first"])
-def test_the_example_verifiers_pass_and_refuse(lab, assay, command, bad, complaint):
-    use_verifier(lab, assay, command)
-    assay.add_zone(ZONE, hosts(2020010101, 1))
-    assay.start()
-    result = deploy(assay, bad)
-    assert result.returncode == 1 and complaint in result.stdout

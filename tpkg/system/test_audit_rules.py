@@ -367,5 +367,5 @@ SOUND = {
 
 
 @pytest.mark.parametrize("name", SOUND)
-def test_no_false_alarm(b, name):
+def test_a_sound_zone_has_no_finding(b, name):
     assert SOUND[name](b).report["findings"] == []

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from auditing import ORIGIN, START, Bench, drop, pick, sample, stamp
-from harness import break_signature, make_zone, own, run, wait_until
+from auditing import ORIGIN, START, Bench, drop, pick, sample
+from gatekeeper import use_verifier
+from harness import break_signature, make_zone, own, run, stamp, wait_until
 
 WWW = "www.example."
 
@@ -179,8 +180,7 @@ def test_it_is_a_verifier_for_nsd(b, lab, knot, nsd):
     knot.template["zonefile-load"] = "whole"
     knot.add_zone(ORIGIN, version(1), notify=[nsd])
     nsd.add_zone(ORIGIN, primary=knot)
-    nsd.configure(f"verify:\n enable: yes\n port: {lab.port()}\n"
-                  f" verifier: {own('nsd-audit')} --state {nsd.folder}/audit")
+    use_verifier(lab, nsd, f"{own('nsd-audit')} --state {nsd.folder}/audit")
     knot.start()
     nsd.start()
     nsd.wait_for_serial(ORIGIN, 1)

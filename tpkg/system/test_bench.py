@@ -1,7 +1,6 @@
 """The benchmark runs, and notices wrong answers. Its timings are not judged here."""
 import json
 import socket
-import struct
 import sys
 
 import dns.dnssec
@@ -10,6 +9,7 @@ import dns.rrset
 import pytest
 
 from harness import TOP, Failure, Knot, Nsd, Signer, break_signature, make_zone, run
+from harness.frames import framed
 from harness.wire import Wire
 
 sys.path.append(str(TOP / "bench"))
@@ -64,7 +64,7 @@ def test_load_counts_only_right_answers(lab, records, right, tcp):
     wires = [dns.message.make_query(name, "A", want_dnssec=True, payload=1232, flags=0).to_wire()
              for name in ("a.example.", "b.example.", "longer.example.")]
     queries = lab.folder / "queries"
-    queries.write_bytes(b"".join(struct.pack("!H", len(wire)) + wire for wire in wires))
+    queries.write_bytes(b"".join(map(framed, wires)))
     load = Load(lab.folder, queries, lambda: reference)
     if right:
         assert load.apply(server, 0.2, tcp).answers > 0
@@ -185,7 +185,7 @@ def test_the_paced_client_notices_a_fault(lab, assay, fault):
     assay.start()
     wire = dns.message.make_query("a.example.", "A").to_wire()
     queries = lab.folder / "queries"
-    queries.write_bytes(struct.pack("!H", len(wire)) + wire)
+    queries.write_bytes(framed(wire))
     headers = Load(lab.folder, queries, lambda: assay).headers
     assay.update_zone("example.", make_zone("example.", 2))
     assay.wait_for_serial("example.", 2)

@@ -4,9 +4,10 @@ import re
 import dns.rdatatype
 import pytest
 
-from gatekeeper import Gatekeeper, fails, store_of, wait_for_status
+from gatekeeper import Gatekeeper, fails, use_verifier, wait_for_status
 from harness import Assay, Bind, Knot, Nsd, make_zone
-from operating import pattern, reconfig, refuses, status_of, wait_for_refusal
+from operating import deploy, pattern, reconfig, refuses, status_of, wait_for_refusal
+from storage import store_of
 
 CATALOG = "catalog.invalid."
 CONSUMER = "catalog: consumer\ncatalog-member-pattern: member"
@@ -18,8 +19,7 @@ def catalog(serial, *records, origin=CATALOG, schema='version TXT "2"'):
 
 def publish(server, serial, *records, origin=CATALOG, **options):
     """Gives the server's own catalog file other contents, and returns the verdict."""
-    server.write_zone(origin, catalog(serial, *records, origin=origin, **options))
-    return server.control("reload", "--wait", origin, check=False).stdout
+    return deploy(server, catalog(serial, *records, origin=origin, **options), origin).stdout
 
 
 def members(server):
@@ -192,7 +192,7 @@ def produce(server, consumers=()):
 def produced(server):
     """The serial, and the lines of the members; once the catalog has caught up."""
     server.control("reload", "--wait", CATALOG, check=False)
-    lines = server.axfr(CATALOG).to_text(relativize=False).splitlines()
+    lines = server.axfr_text(CATALOG).splitlines()
     return server.serial(CATALOG), sorted(line for line in lines if ".zones." in line)
 
 
@@ -263,7 +263,7 @@ def test_a_bad_update_reaches_none_of_a_fleet(lab):
     primary.add_zone(CATALOG, notify=[gate], options="catalog-role: generate")
     primary.add_zone("one.", make_zone("one."), notify=[gate], options=listed)
     judge = lab.write("judge", "#!/bin/sh\n! grep -q evil\n", executable=True)
-    gate.configure(f"verify:\n enable: yes\n port: {lab.port()}\n verifier: {judge}")
+    use_verifier(lab, gate, judge)
     gate.configure(pattern("member", primary, "\n".join(
         f"notify: {server.address}@{server.port} NOKEY" for server in fleet)))
     gate.add_zone(CATALOG, primary=primary, notify=[knot, assay], options=CONSUMER)

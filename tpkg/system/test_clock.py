@@ -1,5 +1,4 @@
 """The time of day jumps, forward and back, while the daemon runs and while it is down."""
-import socket
 import time
 from unittest import mock
 
@@ -8,22 +7,13 @@ import pytest
 
 from fake_primary import FakePrimary
 from gatekeeper import ZONE, fails, follow, version, wait_for_status
-from harness import Assay, Key, Signer, make_zone, own, run
-from jumping_clock import JumpingClock
-from test_cookies import OLD, accepts, cookie_of, prepare
-from test_ratelimit import burst, limit, query
+from harness import Assay, Key, Signer, make_zone, stamp
+from jumping_clock import YEAR, both_ways
+from operating import check_signatures, signer
 from updating import OPEN, make_update, send
 
 DAY = 86400
-YEAR = 365 * DAY
 LONGEST_SLEEP = 60  # of the daemon, before it looks at the clock again
-
-both_ways = pytest.mark.parametrize("jump", [YEAR, -YEAR], ids=["forward", "back"])
-
-
-@pytest.fixture
-def clock(lab, assay):
-    return JumpingClock(lab, assay)
 
 
 @both_ways
@@ -31,13 +21,14 @@ def test_refresh_and_expiry_go_by_the_time_that_has_passed(lab, assay, clock, ju
     timers = {"refresh": 1, "retry": 1, "expire": 4}
     primary = follow(lab, assay, make_zone(ZONE, 1, **timers))
     clock.set(jump)
+    before_refresh = time.monotonic()
     primary.publish(make_zone(ZONE, 2, **timers))
     assay.wait_for_serial(ZONE, 2)
     primary.stop()
     clock.set(2 * jump)
     wait_for_status(assay, "primary-failure")
-    assert "has expired" not in assay.log()
     assay.wait_until(lambda: fails(assay), "the zone to expire")
+    assert time.monotonic() - before_refresh >= timers["expire"] - 1  # it counts whole seconds
 
 
 @pytest.mark.parametrize("jump, expires", [(YEAR, True), (2 * 3600, False), (-YEAR, False)],
@@ -63,20 +54,10 @@ def test_secondaries_refresh_at_once_after_a_jump_while_we_were_down(lab, assay,
     assert assay.log().count("has expired") == expires * len(origins)
 
 
-def is_valid(assay, clock):
-    """To a resolver whose clock agrees with the daemon's."""
-    return run("ldns-verify-zone", "-t", time.strftime("%Y%m%d%H%M%S", time.gmtime(clock.now())),
-               stdin=assay.axfr(ZONE).to_text(relativize=False), check=False).returncode == 0
-
-
 def start_signing(assay):
     assay.configure("dnssec-policy:\n name: plain")
     assay.add_zone(ZONE, version(1), options=f"sign-zone: plain\n{OPEN}")
     assay.start()
-
-
-def signer(assay, *words):
-    return run(own("nsd-signer"), "-c", assay.config_file, *words).stdout
 
 
 @pytest.mark.torture
@@ -89,9 +70,9 @@ def test_signatures_follow_the_clock_there_and_back(assay, clock, effort, jump):
         if effort.pick(quick=True, long=False):
             assay.control("reload")  # spares the wait for the daemon's next look at the clock
         assay.wait_until(lambda: assay.serial(ZONE) > serial, "new signatures", 2 * LONGEST_SLEEP)
-        assert is_valid(assay, clock)
+        check_signatures(assay, "-t", stamp(clock.now()))
         assert send(assay, f"add at{offset} 300 A 192.0.2.1") == "NOERROR"
-        assert is_valid(assay, clock)
+        check_signatures(assay, "-t", stamp(clock.now()))
     assert "refused" not in assay.log()
 
 
@@ -104,8 +85,9 @@ def test_a_rollover_takes_its_usual_time_after_the_clock_was_far_ahead(assay, cl
     for offset, count in (0, 3), (600, 3), (DAY, 3), (10 * DAY, 3), (12 * DAY, 2):
         clock.set(offset)
         signer(assay, "update", ZONE)
-        assert len(assay.lookup(ZONE, "DNSKEY")) == count and is_valid(assay, clock)
-        assert ("activate" in signer(assay, "queue")) == (offset < DAY)
+        assert len(assay.lookup(ZONE, "DNSKEY")) == count
+        check_signatures(assay, "-t", stamp(clock.now()))
+        assert ("activate" in signer(assay, "queue").stdout) == (offset < DAY)
     assert len(first & set(assay.lookup(ZONE, "DNSKEY"))) == 1
 
 
@@ -118,7 +100,8 @@ def test_nothing_is_signed_by_a_clock_that_is_not_set(assay, clock):
     assert send(assay, "add early 300 A 192.0.2.1") == "SERVFAIL"
     assert "the clock is not set" in assay.log() and assay.axfr(ZONE) == served
     clock.set(0)
-    assert send(assay, "add late 300 A 192.0.2.1") == "NOERROR" and is_valid(assay, clock)
+    assert send(assay, "add late 300 A 192.0.2.1") == "NOERROR"
+    check_signatures(assay, "-t", stamp(clock.now()))
 
 
 @pytest.mark.parametrize("jump, rule", [(YEAR, "expired"), (-YEAR, "premature")])
@@ -144,36 +127,6 @@ def test_a_warning_given_in_the_future_does_not_silence_later_ones(lab, assay, c
         assay.wait_for_log(warning)
 
 
-@both_ways
-def test_a_jump_neither_lifts_nor_prolongs_a_rate_limit(assay, clock, jump):
-    def answers(count):
-        return len(burst(assay, [query("ns.example A")] * count, "127.3.0.1"))
-
-    limit(assay, slip=0, ratelimit=10)
-    assay.add_zone(ZONE, version(1))
-    assay.start()
-    assert 0 < answers(100) < 50
-    passed = 0
-    for times in range(1, 11):
-        clock.set(times * jump // 10)
-        passed += answers(2)
-    assert passed < 20
-    assay.wait_until(lambda: time.sleep(0.5) or answers(1), "the limit to end")
-
-
-@both_ways
-def test_a_cookie_from_before_a_jump_is_replaced(assay, clock, jump):
-    prepare(assay, OLD)
-    assay.start()
-    before = cookie_of(assay)
-    clock.set(jump)
-    assert not accepts(assay, before)
-    after = cookie_of(assay, before)
-    assert accepts(assay, after)
-    clock.set(0)
-    assert not accepts(assay, after) and accepts(assay, cookie_of(assay, after))
-
-
 def signed_at(moment, message):
     with mock.patch("time.time", return_value=moment):
         return message.to_wire()
@@ -181,9 +134,8 @@ def signed_at(moment, message):
 
 def exchange(assay, wire):
     """The reply's rcode and TSIG error."""
-    with socket.socket(type=socket.SOCK_DGRAM) as client:
-        client.settimeout(20)
-        client.sendto(wire, (assay.address, assay.port))
+    with assay.connect(tcp=False) as client:
+        client.send(wire)
         reply = client.recv(65535)
     is_badtime = reply[-10:-6] == b"\0\x12\0\6"
     return "BADTIME" if is_badtime else dns.rcode.to_text(reply[3] & 15)

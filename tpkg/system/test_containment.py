@@ -1,7 +1,6 @@
 """What the servers can reach, as /proc shows it. tpkg/unit/seccomp.c tries the forbidden calls."""
 import base64
 import contextlib
-import glob
 import os
 import re
 import signal
@@ -13,11 +12,14 @@ import dns.message
 import dns.tsig
 import pytest
 
-from gatekeeper import ZONE, as_root, children, process_status, store_of, use_verifier, version
+from gatekeeper import ZONE, use_verifier, version
 from harness import Key, own, run
 from harness.certificates import install, listen
-from harness.softhsm import SoftHsm
+from harness.processes import children, open_files, process_status, sockets, writable_memory
+from jumping_clock import FakeTime
 from operating import reconfig
+from privileges import as_root
+from storage import store_of
 
 # Runs a program where prctl(PR_SET_SECCOMP) fails as on a kernel that has no filters.
 WITHOUT_SECCOMP = """
@@ -48,21 +50,6 @@ def servers(assay, count):
     return found()
 
 
-def descriptors(pid):
-    return {os.readlink(link) for link in Path(f"/proc/{pid}/fd").iterdir()}
-
-
-def memory_of(pid):
-    """All that it can write, but for the vast and empty mappings of counters and sanitizers."""
-    pieces = []
-    with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
-        for line in Path(f"/proc/{pid}/maps").read_text().splitlines():
-            start, end = (int(bound, 16) for bound in line.split()[0].split("-"))
-            if line.split()[1].startswith("rw") and end - start <= 16 << 20:
-                pieces.append(os.pread(memory.fileno(), end - start, start))
-    return b"".join(pieces)
-
-
 def replace_servers(assay, count):
     """So that they are forked from main as it is now."""
     assay.expect_deaths = True
@@ -78,7 +65,7 @@ def test_servers_have_a_filter_and_no_way_to_write_the_store(lab, assay):
         for thread in Path(f"/proc/{pid}/task").iterdir():
             status = process_status(int(thread.name))
             assert (status["Seccomp"], status["NoNewPrivs"]) == ("2", "1")
-        assert {name for name in descriptors(pid) if name.startswith("/")} == \
+        assert {name for name in open_files(pid) if name.startswith("/")} == \
             {"/dev/null", str(assay.log_file)}
         # Without "mw", not even mprotect() makes a mapping writable.
         flags = re.findall(rf"{re.escape(str(store_of(assay)))}/.*\n(?s:.*?)VmFlags:(.*)",
@@ -98,8 +85,8 @@ def test_servers_have_a_filter_and_no_way_to_write_the_store(lab, assay):
     assert assay.serial(ZONE) == 2
 
 
-def test_no_signing_key_or_pin_is_in_the_memory_of_a_server(lab, assay, issuer):
-    hsm, key, control = SoftHsm(lab.folder / "hsm"), Key(), issuer.issue("control")
+def test_no_signing_key_or_pin_is_in_the_memory_of_a_server(lab, assay, issuer, hsm):
+    key, control = Key(), issuer.issue("control")
     hsm.attach(assay)
     listen(assay, lab.port(), "tls-port")
     install(assay, issuer.issue("ns.example"))
@@ -117,7 +104,7 @@ def test_no_signing_key_or_pin_is_in_the_memory_of_a_server(lab, assay, issuer):
     texts += [hsm.pin, *control.key.read_text().splitlines()[1:3]]
     assert len(numbers) == 3
     for find in servers, replace_servers:
-        memory = memory_of(*find(assay, 1))
+        memory = writable_memory(*find(assay, 1), largest=17 << 20)
         assert base64.b64decode(key.secret) in memory  # which a server needs
         assert not [text for text in texts if text.encode() in memory]
         assert not [number for number in numbers if number in memory or number[::-1] in memory]
@@ -155,12 +142,10 @@ def test_a_server_reaches_a_syslog_that_has_restarted(assay, devices):
 
 
 def test_a_server_follows_a_clock_that_libfaketime_moves(lab, assay):
-    library = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0]
-    assay.launcher = ["env", f"LD_PRELOAD={library}", "FAKETIME_NO_CACHE=1", "NO_FAKE_STAT=1",
-                      "DONT_FAKE_MONOTONIC=1", f"FAKETIME_TIMESTAMP_FILE={lab.write('now', '+0')}"]
+    clock = FakeTime(lab, assay)
     assay.start()
     (pid,) = servers(assay, 1)
-    lab.write("then", "2077-01-02 03:04:05").replace(lab.folder / "now")
+    clock.set("2077-01-02 03:04:05")
     provoke_log_line(assay)
     assay.wait_for_log(rf"^\[2077-.* nsd\[{pid}\]")
     assert "may read any file" in assay.log()
@@ -195,6 +180,6 @@ def test_verify_sockets_are_on_loopback_unless_others_are_named(lab, assay, gate
     assay.configure(gate.format(port))
     assay.add_zone(ZONE, version(1))
     assay.start()
-    sockets = run("ss", "-Hlntu", f"sport = :{port}").stdout.splitlines()
-    assert {line.split()[4].rpartition(":")[0] for line in sockets} - {"[::1]"} == {"127.0.0.1"}
+    lines = sockets(port, "-ltu").splitlines()
+    assert {line.split()[4].rpartition(":")[0] for line in lines} - {"[::1]"} == {"127.0.0.1"}
     assert assay.serial(ZONE, port) == 1

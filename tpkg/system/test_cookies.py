@@ -9,8 +9,9 @@ import dns.message
 import dns.rcode
 import pytest
 
-from gatekeeper import children
 from harness import make_zone, own, peer, run
+from harness.processes import children
+from jumping_clock import both_ways
 
 OLD, NEW, OTHER = "0123456789abcdef" * 2, "fedcba9876543210" * 2, "5a" * 16
 CLIENT = b"a client"
@@ -178,3 +179,16 @@ def test_a_malformed_secret_gets_a_readable_error(assay):
     assay.start()
     assert assay.control("add_cookie_secret", "abc", check=False).stdout == (
         "error: invalid cookie secret: please provide a 128bit hex encoded secret\n")
+
+
+@both_ways
+def test_a_cookie_from_before_a_jump_of_the_clock_is_replaced(assay, clock, jump):
+    prepare(assay, OLD)
+    assay.start()
+    before = cookie_of(assay)
+    clock.set(jump)
+    assert not accepts(assay, before)
+    after = cookie_of(assay, before)
+    assert accepts(assay, after)
+    clock.set(0)
+    assert not accepts(assay, after) and accepts(assay, cookie_of(assay, after))

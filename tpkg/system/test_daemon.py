@@ -1,6 +1,5 @@
 """The nsd program: its flags, its life as a daemon, and the deaths of its processes."""
 import os
-import pwd
 import signal
 import socket
 
@@ -8,9 +7,11 @@ import dns.edns
 import dns.message
 import pytest
 
-from gatekeeper import (ZONE, Gatekeeper, as_root, children, follow, offer, process_status,
-                        store_of, use_verifier, version, wait_for_end)
+from gatekeeper import ZONE, Gatekeeper, follow, offer, use_verifier, version
 from harness import run, wait_until
+from harness.processes import children, parent_of, process_status, wait_for_end
+from privileges import NOBODY, as_root, jail, run_as_nobody
+from storage import store_of
 
 
 def daemonize(server, *flags, check=True):
@@ -27,7 +28,7 @@ def read_pid(path):
     (["-h"], 0, "Usage: nsd"), (["-v"], 0, " version "), (["-Z"], 1, "Usage: nsd"),
     (["stray"], 1, "Usage: nsd"), ([], 1, "could not read config"),
 ])
-def test_exit_codes_and_usage(assay_or_nsd, flags, status, text):
+def test_help_version_and_wrong_usage_end_as_with_nsd(assay_or_nsd, flags, status, text):
     result = run(assay_or_nsd.program("nsd"), "-c", "/nonexistent/nsd.conf", *flags, check=False)
     assert result.returncode == status and text in result.stderr
 
@@ -146,15 +147,13 @@ def test_a_signal_to_the_whole_group_is_a_clean_stop(lab, assay, number):
 
 @as_root
 def test_every_process_and_verifier_runs_as_the_user(lab, assay):
-    user = pwd.getpwnam("nobody")
-    os.chown(assay.folder, user.pw_uid, user.pw_gid)
-    assay.settings["username"] = "nobody"
+    run_as_nobody(assay)
     use_verifier(lab, assay, "id")
     follow(lab, assay)
-    assert f"info: uid={user.pw_uid}(nobody) gid={user.pw_gid}" in assay.log()
+    assert f"info: uid={NOBODY.pw_uid}(nobody) gid={NOBODY.pw_gid}" in assay.log()
     for status in filter(None, map(process_status, assay.pids())):
-        assert status["Uid"].split() == [str(user.pw_uid)] * 4
-        assert status["Gid"].split() == [str(user.pw_gid)] * 4
+        assert status["Uid"].split() == [str(NOBODY.pw_uid)] * 4
+        assert status["Gid"].split() == [str(NOBODY.pw_gid)] * 4
         assert "0" not in status["Groups"].split()
     assert assay.stop() == 0 and "error" not in assay.log()
 
@@ -162,8 +161,7 @@ def test_every_process_and_verifier_runs_as_the_user(lab, assay):
 @as_root
 @pytest.mark.parametrize("xfrdfile", [True, False])
 def test_in_a_chroot_it_reloads_transfers_writes_and_cleans_up(lab, assay, xfrdfile):
-    os.chown(assay.folder, pwd.getpwnam("nobody").pw_uid, -1)
-    assay.settings.update(chroot=assay.folder, username="nobody")
+    jail(assay)
     if not xfrdfile:
         assay.settings["xfrdfile"] = '""'
     (assay.folder / "more").write_text("more A 192.0.2.9\n")
@@ -229,7 +227,7 @@ def test_a_killed_reload_child_takes_its_verifier_along_and_is_no_verdict(lab, a
     else:
         offer(follow(lab, assay, version(1, retry=1)), assay, 2)
     verifier = keeper.wait_for(ZONE, 2)
-    os.kill(int(process_status(verifier)["PPid"]), signal.SIGKILL)
+    os.kill(parent_of(verifier), signal.SIGKILL)
     wait_for_end(verifier)
     keeper.wait_for(ZONE, 2, times=2)
     assert assay.serial(ZONE) == 1

@@ -6,7 +6,6 @@ import os
 import re
 import signal
 import sys
-from pathlib import Path
 
 import dns.rdatatype
 import dns.zone
@@ -16,12 +15,13 @@ import specimen
 from effort import Effort
 from fake_primary import FakePrimary
 from faulty_disk import restore, snapshot
-from gatekeeper import ZONE, Gatekeeper, as_zone, children, fails, follow, store_of, version
+from gatekeeper import ZONE, Gatekeeper, as_zone, fails, follow, version
 from harness import Assay, Lab
+from harness.processes import children, open_files
 from operating import refuses
 from publishing import Fold, commands, disk_of, signed_by
 from specimen import KEY, KEYS, SERVED, STORE, fetch, lasting, sign_anew
-from test_store import files, flip, make_newer
+from storage import flip, make_newer, store_of, stored_files
 from updating import OPEN, send
 
 KINDS = [f"{STORE}/*.pack", f"{STORE}/ledger", f"{STORE}/*.diff", f"{STORE}/members",
@@ -261,7 +261,7 @@ def test_damage_does_not_let_a_secondarys_refused_file_past_the_gate(lab, assay,
     assay.write_zone(ZONE, version(2))
     assay.control("reload", "--wait", check=False)
     assay.stop()
-    for path in files(assay, pattern):
+    for path in stored_files(assay, pattern):
         os.truncate(path, 50)
     assay.start()
     assay.control("reload", "--wait", check=False)
@@ -318,9 +318,9 @@ def test_a_pack_that_is_cut_short_under_queries_kills_no_process_by_sigbus(lab, 
     follow(lab, assay)
     if not is_watched:  # so that a server is the first to find out
         assay.send_signal(signal.SIGSTOP)
-    for path in files(assay, "*.pack"):
+    for path in stored_files(assay, "*.pack"):
         os.truncate(path, 0)
-    assert assay.serial("file.") in (None, 1)
+    assert assay.serial("file.", timeout=2) in (None, 1)
     assay.send_signal(signal.SIGCONT)
     assay.wait_for_log(r"\.pack was cut short while in use")
     for origin in "file.", ZONE:
@@ -335,19 +335,18 @@ def test_a_store_that_is_emptied_in_use_is_written_anew(assay, effort):
     assert send(assay, "add kept 300 A 192.0.2.2") == "NOERROR"
     os.truncate(store_of(assay) / "ledger", 0)
     if effort.long:  # the next round, which is seconds away, finds these
-        for path in files(assay, "*.pack"):
+        for path in stored_files(assay, "*.pack"):
             path.unlink()
         assay.wait_for_log("pack was removed while in use")
-        assay.wait_until(lambda: files(assay, "*.pack") and assay.control("reload", "--wait"))
+        assay.wait_until(lambda: stored_files(assay, "*.pack"))
+        assay.control("reload", "--wait")
     assay.restart()
     assert "ledger was changed while in use" in assay.log() and assay.lookup(f"kept.{ZONE}")
 
 
 def test_a_zone_file_that_is_cut_short_while_it_is_read_is_not_served(assay):
     def is_open():
-        with contextlib.suppress(OSError):
-            return any(link.readlink() == file
-                       for pid in children(assay) for link in Path(f"/proc/{pid}/fd").iterdir())
+        return any(str(file) in open_files(pid) for pid in children(assay))
 
     file = assay.add_zone(ZONE, version(1))
     assay.start()

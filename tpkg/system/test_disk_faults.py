@@ -14,6 +14,7 @@ from effort import Effort
 from faulty_disk import (FaultyDisk, lose_data, lose_everything, lose_names, lose_nothing,
                          lose_some, restore)
 from harness import Assay
+from privileges import need_mounts
 from publishing import WAYS, Saving, disk_of
 
 pytestmark = pytest.mark.torture
@@ -154,13 +155,13 @@ def test_an_ixfr_file_that_could_not_be_written_is_tried_again(trial):
 @pytest.fixture
 def small_disk(assay):
     """Puts the daemon in a mount namespace in which its disk is a tmpfs of 1 MiB."""
+    need_mounts()
     disk_of(assay).mkdir()
     script = 'mount -t tmpfs -o size=1m tmpfs "$0" && echo mounted && read -r _'
     with subprocess.Popen(["unshare", "--mount", "sh", "-c", script, disk_of(assay)], text=True,
                           stdin=subprocess.PIPE, stdout=subprocess.PIPE,
                           stderr=subprocess.STDOUT) as holder:
-        if (line := holder.stdout.readline()) != "mounted\n":
-            pytest.skip(f"cannot mount a tmpfs in a namespace of our own: {line}")
+        assert holder.stdout.readline() == "mounted\n"
         assay.launcher = ["nsenter", "--mount", f"--target={holder.pid}"]
         yield Path(f"/proc/{holder.pid}/root{disk_of(assay)}")
 

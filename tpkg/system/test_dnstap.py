@@ -14,7 +14,8 @@ import pytest
 
 from gatekeeper import Gatekeeper
 from harness import make_zone, own, peer, run, wait_until
-from harness.certificates import install, listen
+from harness.certificates import Issuer, install, listen
+from harness.frames import framed, receive
 from harness.programs import monitor
 from monitoring import Metrics
 
@@ -85,6 +86,7 @@ def test_queries_and_responses_arrive_with_their_circumstances(lab, assay, captu
     capture.start()
     assay.start(wait_for_zones=False)
     assay.wait_for_log("zone example. read with success")
+    assay.wait_for_log("dnstap: connected")
     assay.query("verifier.example.", port=keeper.port)
     for (protocol, port), flag in zip(ports.items(), ["+notcp", "+tcp", "+tls", "+https"]):
         run(peer("kdig"), "@127.0.0.1", "-b", "127.0.0.9", "-p", port, flag, f"{protocol}.example.")
@@ -142,11 +144,10 @@ def test_a_stalled_reader_holds_up_nothing_and_every_message_is_accounted_for(as
     start(assay, metrics)
     capture.process.send_signal(signal.SIGSTOP)
     wire = dns.message.make_query("large.example.", "TXT").to_wire()
-    with socket.create_connection((assay.address, assay.port), 20) as client:
+    with assay.connect() as client:
         for _ in range(150):
-            client.sendall(len(wire).to_bytes(2, "big") + wire)
-            size = int.from_bytes(client.recv(2), "big")
-            assert len(client.makefile("rb").read(size)) > 50000
+            client.sendall(framed(wire))
+            assert len(receive(client)) > 50000
     assay.update_zone("example.", make_zone("example.", 2))
     assay.wait_for_serial("example.", 2)
     assert metrics["assay_dnstap_dropped_total"] > 0
@@ -172,7 +173,7 @@ def test_a_dead_collector_is_replaced(assay, capture, metrics):
     metrics.wait_for("assay_dnstap_sent_total", 4)
 
 
-def test_plain_tcp(lab, assay, capture, metrics):
+def test_a_reader_is_reached_over_plain_tcp(lab, assay, capture, metrics):
     port = lab.port()
     tap(assay, capture, *BOTH, f"ip: 127.0.0.1@{port}", "tls: no")
     capture.start(port)
@@ -203,7 +204,7 @@ def test_tls_checks_both_sides(lab, assay, capture, metrics, issuer, name, trust
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=issuer.pem)
     context.load_cert_chain(reader.pem, reader.key)
     context.verify_mode = ssl.CERT_REQUIRED
-    bundle = {True: issuer.pem, False: type(issuer)(lab.folder, "other").pem, None: ""}[trusted]
+    bundle = {True: issuer.pem, False: Issuer(lab.folder, "other").pem, None: ""}[trusted]
     keys = [f"tls-client-key-file: {client.key}", f"tls-client-cert-file: {client.pem}"]
     tap(assay, capture, *BOTH, f"ip: 127.0.0.1@{port}", f'tls-server-name: "{name}"',
         f'tls-cert-bundle: "{bundle}"', *(keys if has_key else []))

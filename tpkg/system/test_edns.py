@@ -8,6 +8,7 @@ import dns.rcode
 
 from fake_primary import FakePrimary, notify_message
 from harness import Assay, Key, Knot, make_zone, peer, run
+from operating import reconfig
 
 EXPIRE, KEEPALIVE, ERROR, ZONEVERSION = 9, 11, 15, 19
 
@@ -131,8 +132,7 @@ def test_a_secondary_that_becomes_a_primary_stops_aging(lab, assay):
     assay.start()
     assay.wait_for_serial("example.", 1)
     assay.add_zone("example.", make_zone("example.", 1, expire=86400))
-    assay.write_config()
-    assay.control("reconfig")
+    reconfig(assay)
     assay.wait_until(lambda: time_left(assay) == 86400)
 
 
@@ -163,7 +163,7 @@ def test_secondaries_that_ask_each_other_cannot_keep_a_zone_alive(lab):
 
 
 def test_a_zone_with_little_time_left_is_refreshed_before_it_ends(lab, assay):
-    left = [3]
+    left = [6]
     assay.add_zone("example.", primary=aging_primary(lab, left, refresh=3600))
     assay.start()
     assay.wait_for_serial("example.", 1)

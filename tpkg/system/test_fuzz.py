@@ -70,7 +70,7 @@ def fuzz(target, seeds, scratch, seed):
 
 @pytest.mark.torture
 @pytest.mark.parametrize("target", MAKERS)
-def test_no_input_breaks(target, effort, scratch, capsys):
+def test_no_input_breaks_a_target(target, effort, scratch, capsys):
     files = write_seeds(target, scratch / "seeds")
     assert len(files) >= 3
     if effort.long:

@@ -12,10 +12,11 @@ import dns.xfr
 import dns.zone
 import pytest
 
-from fake_primary import FakePrimary
-from gatekeeper import (ZONE, Gatekeeper, as_zone, fails, follow, offer, store_of, version,
-                        wait_for_status)
+from fake_primary import FakePrimary, start_primary
+from gatekeeper import ZONE, Gatekeeper, as_zone, fails, follow, offer, version, wait_for_status
 from harness import Signer, make_zone
+from harness.programs import TIMEOUT
+from storage import store_of
 
 BROKEN = version(2) + "mail MX mail\n"
 
@@ -77,8 +78,7 @@ def test_the_candidate_stays_on_the_verify_sockets_while_the_zone_is_written(lab
 
 
 def test_nothing_of_a_candidate_leaves_by_a_public_socket(lab, assay, keeper):
-    downstream = lab.add(FakePrimary)
-    downstream.start()
+    downstream = start_primary(lab)
     keeper.hold(ZONE, 2)
     primary = follow(lab, assay,
                      options=f"store-ixfr: yes\nnotify: 127.0.0.1@{downstream.port} NOKEY")
@@ -129,9 +129,7 @@ def test_a_slow_verifier_holds_up_no_zone_that_has_a_slot_or_needs_none(lab, ass
     keeper.hold("slow.", 1)
     assay.add_zone("slow.", make_zone("slow."))
     assay.add_zone("file.", make_zone("file."), options=options)
-    primary = lab.add(FakePrimary)
-    primary.publish(version(1))
-    primary.start()
+    primary = start_primary(lab, version(1))
     assay.add_zone(ZONE, primary=primary, options=options)
     assay.start(wait_for_zones=False)
     keeper.wait_for("slow.", 1)
@@ -362,7 +360,7 @@ def test_publishing_drops_no_query_and_closes_no_connection(assay):
         except Exception as failure:
             failures.append(failure)
 
-    with socket.create_connection((assay.address, assay.port)) as connection:
+    with assay.connect() as connection:
         connection.setblocking(False)
         threads = [threading.Thread(target=keep_asking, args=arguments) for arguments in (
             (serials["udp"], assay.ask),
@@ -391,6 +389,7 @@ def test_a_stalled_axfr_keeps_its_version_and_holds_up_no_later_one(assay):
     assay.start()
     with socket.socket() as connection:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
+        connection.settimeout(TIMEOUT)
         connection.connect((assay.address, assay.port))
         dns.query.send_tcp(connection, dns.message.make_query(ZONE, "AXFR"))
         connection.recv(1, socket.MSG_PEEK)
@@ -406,9 +405,7 @@ def test_a_stalled_axfr_keeps_its_version_and_holds_up_no_later_one(assay):
 
 def test_with_xfrd_reload_timeout_off_a_transfer_waits_for_a_reload(lab, assay):
     assay.settings["xfrd-reload-timeout"] = -1
-    primary = lab.add(FakePrimary)
-    primary.publish(version(2))
-    primary.start()
+    primary = start_primary(lab, version(2))
     assay.add_zone(ZONE, version(1), primary=primary)
     assay.start()
     wait_for_status(assay, 'candidate: "2 waiting')

@@ -1,6 +1,5 @@
 """DNS over HTTPS, with real clients and with a raw one that oversteps."""
 import base64
-import socket
 
 import dns.edns
 import dns.message
@@ -14,9 +13,8 @@ import pytest
 
 from harness import make_zone, peer, run, wait_until
 from harness.certificates import install, listen
+from https_client import NAME, TYPE, Client
 
-NAME = "ns.example"
-TYPE = "application/dns-message"
 ZONE = make_zone("example.", 1, "www 77 A 192.0.2.1", "alias 33 CNAME www",
                  *(f'large TXT "{number:0>200}"' for number in range(250)))
 
@@ -34,56 +32,6 @@ def port(lab, assay, issuer):
     install(assay, issuer.issue(NAME))
     assay.add_zone("example.", ZONE)
     return listen(assay, lab.port(), "https-port")
-
-
-class Client:
-    def __init__(self, issuer, port):
-        self.socket = issuer.client(alpn="h2").wrap_socket(
-            socket.create_connection(("127.0.0.1", port), 20), server_hostname=NAME)
-        self.http = h2.connection.H2Connection(h2.config.H2Configuration(header_encoding="ascii"))
-        self.http.initiate_connection()
-        self.headers, self.bodies, self.ends, self.farewell = {}, {}, {}, None
-
-    def send(self, body=None, path="/dns-query", method=None, end=True, **headers):
-        stream = self.http.get_next_available_stream_id()
-        fields = {":method": method or ("GET" if body is None else "POST"), ":scheme": "https",
-                  ":authority": NAME, ":path": path}
-        if body is not None:
-            fields["content-type"] = TYPE
-        fields.update((name.replace("_", "-"), value) for name, value in headers.items())
-        self.http.send_headers(stream, list(fields.items()), end_stream=body is None and end)
-        for start in range(0, len(body or b""), 8192):
-            self.wait(lambda: stream in self.ends
-                      or self.http.local_flow_control_window(stream) >= 8192)
-            if stream not in self.ends:
-                self.http.send_data(stream, body[start:start + 8192])
-        if body is not None and end and stream not in self.ends:
-            self.http.end_stream(stream)
-        return stream
-
-    def wait(self, condition):
-        while not condition():
-            self.socket.sendall(self.http.data_to_send())
-            data = self.socket.recv(65536)
-            assert data, "the connection was closed"
-            for event in self.http.receive_data(data):
-                self._note(event)
-
-    def _note(self, event):
-        if isinstance(event, h2.events.ResponseReceived):
-            self.headers[event.stream_id], self.bodies[event.stream_id] = dict(event.headers), b""
-        elif isinstance(event, h2.events.DataReceived):
-            self.bodies[event.stream_id] += event.data
-            self.http.acknowledge_received_data(event.flow_controlled_length, event.stream_id)
-        elif isinstance(event, (h2.events.StreamEnded, h2.events.StreamReset)):
-            self.ends.setdefault(event.stream_id, getattr(event, "error_code", None))
-        elif isinstance(event, h2.events.ConnectionTerminated):
-            self.farewell = event
-
-    def ask(self, *arguments, **keywords):
-        stream = self.send(*arguments, **keywords)
-        self.wait(lambda: stream in self.ends)
-        return self.headers[stream], self.bodies[stream]
 
 
 @pytest.fixture

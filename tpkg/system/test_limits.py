@@ -7,15 +7,16 @@ import struct
 
 import pytest
 
-from auditing import ORIGIN, START, stamp
+from auditing import ORIGIN, START
 from effort import Effort
 from gatekeeper import follow, offer
-from harness import TOP, make_zone, own, run
+from harness import TOP, make_zone, own, run, stamp
 from harness.sanitizers import is_sanitized
 
 HEAD = make_zone(ORIGIN, 1)
 
-only_at_length = pytest.mark.skipif(not Effort.from_environment().long, reason="it takes seconds")
+only_at_length = pytest.mark.skipif(not Effort.from_environment().long,
+                                    reason="./run torture has it")
 
 
 def capped(folder, program, *arguments):

@@ -4,6 +4,7 @@ import signal
 import pytest
 
 from harness import make_zone
+from operating import reconfig
 
 NAMES = [f"z{number}.example." for number in range(1200)]
 
@@ -51,9 +52,8 @@ def test_another_template_counts_only_where_it_gives_another_file(many):
     many.clauses[0] = many.clauses[0].replace(
         f"{NAMES[0]} include-pattern: p", f"{NAMES[0]} zonefile: {NAMES[0]}zone").replace(
         f"{NAMES[1]} include-pattern: p", f"{NAMES[1]} zonefile: other")
-    many.write_config()
     mark = many.log_mark()
-    many.control("reconfig")
+    reconfig(many)
     many.wait_for_serial(NAMES[1], 7)
     many.wait_for_log("read with success", since=mark)
     assert many.log(mark).count("read with success") == 1

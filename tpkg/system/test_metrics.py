@@ -5,9 +5,9 @@ import socket
 
 import pytest
 
-from fake_primary import FakePrimary
+from fake_primary import FakePrimary, start_primary
 from gatekeeper import ZONE, Gatekeeper, follow, offer, version, wait_for_status
-from harness import TOP, Signer, make_zone, own, run
+from harness import TOP, Assay, Signer, make_zone, own, run
 from harness.programs import monitor
 from monitoring import Metrics, stats
 from operating import reconfig
@@ -46,7 +46,7 @@ def test_promtool_takes_a_page_that_has_all_that_the_alerts_need(lab, assay, met
     assay.add_zone("signed.", Signer(lab.folder, "signed.").sign(make_zone("signed.")))
     assay.configure("verify:\n verifier-count: 2")
     keeper.hold("slow.", 1)
-    primary = lab.add(type(assay), "primary")
+    primary = lab.add(Assay, "primary")
     primary.add_zone(ZONE, version(1))
     primary.start()
     assay.add_zone(ZONE, primary=primary, options="zonestats: %s")
@@ -147,9 +147,7 @@ def test_undoing_a_slip_in_the_configuration_ends_its_refusal(lab, assay, metric
 
 def test_a_refusal_stays_while_any_primary_has_the_refused_serial(lab, assay, metrics):
     Gatekeeper(lab, assay).refuse(ZONE, 2)
-    other = lab.add(FakePrimary)
-    other.publish(version(1))
-    other.start()
+    other = start_primary(lab, version(1))
     primary = follow(lab, assay, options=f"request-xfr: 127.0.0.1@{other.port} NOKEY")
     offer(primary, assay, 2)
     metrics.wait_for("assay_zones_refused", 1)

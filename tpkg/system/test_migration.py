@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 from fake_primary import FakePrimary
-from gatekeeper import ZONE, as_root, offer, version
+from gatekeeper import ZONE, offer, version
 from harness import TOP, Assay, Nsd, own, peer, run
+from privileges import as_root, need_mounts, with_systemd
 
 NSD_ID = 953
 
@@ -118,11 +119,10 @@ def check(server, serial):
 
 
 @as_root
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+@with_systemd
 @pytest.mark.parametrize("whose", ["debian", "contrib"])
 def test_assay_takes_over_from_nsd_and_hands_back(lab, whose):
-    if run("unshare", "--mount", "true", check=False).returncode:
-        pytest.skip("Debian's layout needs a mount namespace")
+    need_mounts()
     root, port, primary = make_host(lab), lab.port(), lab.add(FakePrimary)
     debians = debian_file("lib/systemd/system/nsd.service")
     nsd = install(lab, Installed, root, debians, port, primary)

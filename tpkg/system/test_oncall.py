@@ -4,9 +4,10 @@ import time
 
 import pytest
 
-from harness import Assay, Signer, make_zone, own, run
+from gatekeeper import ZONE
+from harness import Assay, Signer, make_zone, own, run, stamp
+from operating import deploy
 
-ZONE = "example."
 # Refuses a zone that has the name "bad", and stalls while the file "hold" exists.
 VERIFIER = """#!/bin/sh
 echo "looking at $VERIFY_SERIAL"
@@ -24,11 +25,6 @@ def gated(lab, server, options="", **zone):
     server.settings["verify-port"] = lab.port()
     server.add_zone(ZONE, options=f"verifier: {script}\n{options}", **zone)
     return script
-
-
-def deploy(server, text):
-    server.write_zone(ZONE, text)
-    return server.control("reload", "--wait", ZONE, check=False)
 
 
 def as_json(server, *words):
@@ -257,8 +253,7 @@ def test_expiring_signatures_are_warned_about_without_an_update(lab, assay):
     (signer.folder / "unsigned").write_text(version(1))
 
     def signed(start, end):
-        stamps = [time.strftime("%Y%m%d%H%M%S", time.gmtime(time.time() + offset))
-                  for offset in (start, end)]
+        stamps = [stamp(time.time() + offset) for offset in (start, end)]
         return run("ldns-signzone", "-i", stamps[0], "-e", stamps[1], "-f", "-", "unsigned",
                    signer.ksk, signer.zsk, cwd=signer.folder).stdout
 

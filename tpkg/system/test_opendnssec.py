@@ -1,18 +1,15 @@
-"""nsd-signer, and what an OpenDNSSEC installation brings along: signconf files and its own."""
+"""What an OpenDNSSEC installation brings along: signconf files, and its own configuration."""
 import base64
 import json
 import re
-import shutil
 
-import dns.rdatatype
 import pytest
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
-from harness import make_zone, own, run, wait_until
+from gatekeeper import ZONE
+from harness import make_zone, own, run
+from harness.softhsm import MODULE
+from operating import served_signatures, signer
 
-ZONE = "example."
-PIN = "pin-of-the-test"
 SECRET = base64.b64encode(b"a secret for the transfers").decode()
 SIGNATURES = """<Signatures><Resign>PT2H</Resign><Refresh>P3D</Refresh>
 <Validity><Default>P14D</Default><Denial>P1W</Denial><Keyset>P1M</Keyset></Validity>
@@ -41,97 +38,13 @@ def signconf(keys=KEYS):
 """
 
 
-def signer(server, *words, check=True):
-    return run(own("nsd-signer"), "-c", server.config_file, *words, check=check,
-               env=server.environment)
-
-
-def rdatas(server, rdtype):
-    return [rdata for _, _, rdata in server.axfr(ZONE).iterate_rdatas() if rdata.rdtype == rdtype]
-
-
-def keys_of(server):
-    return json.loads(signer(server, "keys", ZONE, "--json").stdout)[0]["keys"]
-
-
 @pytest.fixture
-def signing(assay):
-    assay.configure("dnssec-policy:\n name: plain")
-    assay.add_zone(ZONE, make_zone(ZONE), options="sign-zone: plain")
-    assay.add_zone("other.", make_zone("other."))
-    assay.start()
-    return assay
-
-
-def test_zones_and_queue_list_what_is_signed(signing):
-    assert signer(signing, "zones").stdout == "There are 1 zones configured\n- example.\n"
-    assert re.search(r"1 tasks scheduled\.\nOn \S+ I will \[.+\] zone example\.\n$",
-                     signer(signing, "queue").stdout)
-
-
-@pytest.mark.parametrize("words, complaint", [
-    (["frobnicate"], "unknown command"), (["sign"], "a zone, or --all"),
-    (["sign", "nowhere."], "not configured"), (["clear", "other."], "not signed here"),
-    (["update", "nowhere."], "not configured"), (["ds", "other."], "not signed here"),
-    (["rollover", ZONE, "all"], "zsk, ksk or csk"), (["ds-seen", ZONE, 70000], "not a key tag"),
-])
-def test_an_unknown_command_or_zone_is_an_error(signing, words, complaint):
-    result = signer(signing, *words, check=False)
-    assert result.returncode == 1 and complaint in result.stdout + result.stderr
-
-
-def test_sign_reads_the_input_and_only_clear_replaces_fresh_signatures(signing):
-    signing.write_zone(ZONE, make_zone(ZONE, 2, "new A 192.0.2.1"))
-    signer(signing, "sign", ZONE)
-    assert signing.lookup("new.example.") == ["192.0.2.1"]
-    before = set(rdatas(signing, dns.rdatatype.RRSIG))
-    for words in ["sign", "--all"], ["flush"], ["update", "--all"], ["reload"], ["update", ZONE]:
-        signer(signing, *words)
-    assert set(rdatas(signing, dns.rdatatype.RRSIG)) == before
-    signer(signing, "clear", ZONE)
-    after = set(rdatas(signing, dns.rdatatype.RRSIG))
-    assert len(after) == len(before) > 0 and not after & before
-    signing.write_zone(ZONE, make_zone(ZONE, 3, "broken A"))
-    assert signer(signing, "sign", ZONE, check=False).returncode == 1
-
-
-def test_ds_is_that_of_the_served_key_and_rollover_adds_one(lab, signing):
-    served = lab.write("served", signing.axfr(ZONE).to_text(relativize=False))
-    ds = lab.write("ds", signer(signing, "ds", ZONE).stdout)
-    run("ldns-verify-zone", "-k", ds, served)
-    signer(signing, "rollover", ZONE, "zsk")
-    assert len(keys_of(signing)) == len(signing.lookup(ZONE, "DNSKEY")) == 3
-
-
-def test_start_restart_and_stop(assay):
-    assay.add_zone(ZONE, make_zone(ZONE))
-    assay.write_config()
-    signer(assay, "start")
-    first = assay.control("serverpid").stdout
-    signer(assay, "verbosity", 3)
-    assert "verbosity: 3" in signer(assay, "running").stdout
-    signer(assay, "restart")
-    assert assay.control("serverpid").stdout != first and assay.serial(ZONE) == 1
-    signer(assay, "stop")
-    wait_until(lambda: not assay.pids())
-    assert signer(assay, "running", check=False).returncode == 3
-
-
-@pytest.fixture
-def installation(lab, assay):
+def installation(lab, assay, hsm):
     """An OpenDNSSEC installation whose token has the keys 0a, 0b and 0c. Gives its conf.xml."""
     folder = lab.folder
-    (folder / "tokens").mkdir()
-    assay.environment["SOFTHSM2_CONF"] = str(
-        lab.write("softhsm2.conf", f"directories.tokendir = {folder}/tokens\n"))
-    util = [shutil.which("softhsm2-util"), "--pin", PIN]
-    run(*util, "--init-token", "--free", "--label", "ODS", "--so-pin", PIN, env=assay.environment)
+    assay.environment.update(hsm.environment)
     for locator in "0a", "0b", "0c":
-        pem = ec.generate_private_key(ec.SECP256R1()).private_bytes(
-            serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8,
-            serialization.NoEncryption())
-        run(*util, "--import", lab.write("key.pem", pem.decode()), "--token", "ODS",
-            "--label", locator, "--id", locator, env=assay.environment)
+        hsm.add_key(locator)
     lab.write("signconf.xml", signconf())
     lab.write("unsigned", make_zone(ZONE, 1, "sub NS ns.other."))
     any_key = ('<Algorithm length="256">13</Algorithm><Lifetime>P1Y</Lifetime>'
@@ -159,17 +72,17 @@ def installation(lab, assay):
 <Adapters><Input>{transfers}</Input><Output><Adapter type="File">second.signed</Adapter></Output>
 </Adapters></Zone></ZoneList>""")
     return lab.write("conf.xml", f"""<Configuration><RepositoryList><Repository name="HSM">
-<Module>/usr/lib/softhsm/libsofthsm2.so</Module><TokenLabel>ODS</TokenLabel><PIN>{PIN}</PIN>
+<Module>{MODULE}</Module><TokenLabel>{hsm.label}</TokenLabel><PIN>{hsm.pin}</PIN>
 </Repository></RepositoryList><Common><PolicyFile>{folder}/kasp.xml</PolicyFile>
 <ZoneListFile>zonelist.xml</ZoneListFile></Common><Signer><WorkerThreads>4</WorkerThreads>
 <NotifyCommand>rndc reload %zone</NotifyCommand></Signer></Configuration>""")
 
 
 @pytest.fixture
-def imported(lab, assay, installation):
+def imported(lab, assay, hsm, installation):
     text = run(own("nsd-signer"), "import", installation).stdout
-    assert PIN not in text and "<NotifyCommand> is not carried over" in text
-    lab.write("HSM.pin", PIN).chmod(0o600)
+    assert hsm.pin not in text and "<NotifyCommand> is not carried over" in text
+    lab.write("HSM.pin", hsm.pin).chmod(0o600)
     run(own("nsd-checkconf"), lab.write("imported.conf", text))
     assay.configure(text[text.index("key-store:"):])
     assay.start()
@@ -182,9 +95,9 @@ def test_an_imported_installation_is_signed_as_its_signconf_says(lab, imported):
     assert imported.lookup(ZONE, "NSEC3PARAM") == ["1 0 0 abcd"]
     assert imported.query(ZONE, "SOA").answer[0].ttl == 600
     days = {rdata.type_covered.name: (rdata.expiration - rdata.inception) / 86400
-            for rdata in rdatas(imported, dns.rdatatype.RRSIG)}
+            for rdata in served_signatures(imported)}
     assert 13 < days["SOA"] < 15 and 6 < days["NSEC3"] < 8 and 30 < days["DNSKEY"] < 32
-    served = lab.write("served", imported.axfr(ZONE).to_text(relativize=False))
+    served = lab.write("served", imported.axfr_text(ZONE))
     run("ldns-verify-zone", served)
 
     def findings(text):
@@ -199,7 +112,7 @@ def test_an_imported_installation_is_signed_as_its_signconf_says(lab, imported):
 
 def test_the_enforcer_rolls_a_key_and_can_then_be_dropped(lab, imported):
     def signers():
-        return {rdata.key_tag for rdata in rdatas(imported, dns.rdatatype.RRSIG)}
+        return {rdata.key_tag for rdata in served_signatures(imported)}
 
     first = signers()
     lab.write("signconf.xml", signconf(KEYS + key("0c", 256, "Publish")))

@@ -11,22 +11,16 @@ import dns.update
 import pytest
 
 from fake_primary import FakePrimary
-from gatekeeper import ZONE, as_root, fails, follow, offer, use_verifier, version, wait_for_status
+from gatekeeper import ZONE, fails, follow, version
 from harness import Assay, Key, make_zone, own, peer, run
+from harness.processes import sockets
+from privileges import as_root
 
 
 def serve(server, *records, options="", **settings):
     server.settings.update({name.replace("_", "-"): value for name, value in settings.items()})
     server.add_zone(ZONE, make_zone(ZONE, 1, *records), options=options)
     server.start()
-
-
-def sockets(port, *flags):
-    return run("ss", "-Hn", *flags, f"sport = :{port}").stdout
-
-
-def connect(server):
-    return socket.create_connection((server.address, server.port), timeout=10)
 
 
 def ask_over(connection):
@@ -68,14 +62,14 @@ def test_a_misspelt_option_gets_its_place_and_the_nearest_name(tmp_path, clause,
 
 
 @pytest.mark.parametrize("value", ["no", "yes"])
-def test_round_robin(assay_or_nsd, value):
+def test_only_round_robin_varies_the_first_record(assay_or_nsd, value):
     serve(assay_or_nsd, *(f"www A 192.0.2.{n}" for n in range(4)), round_robin=value)
     firsts = {str(assay_or_nsd.query(f"www.{ZONE}").answer[0][0]) for _ in range(40)}
     assert (len(firsts) > 1) == (value == "yes")
 
 
 @pytest.mark.parametrize("value", ["no", "yes"])
-def test_drop_updates(assay_or_nsd, value):
+def test_only_drop_updates_leaves_an_update_unanswered(assay_or_nsd, value):
     serve(assay_or_nsd, drop_updates=value)
     with socket.socket(type=socket.SOCK_DGRAM) as client:
         client.settimeout(10)
@@ -85,7 +79,7 @@ def test_drop_updates(assay_or_nsd, value):
     assert (first.opcode() == dns.opcode.QUERY) == (value == "yes")
 
 
-def test_log_time_in_seconds(assay_or_nsd):
+def test_without_log_time_ascii_the_log_counts_seconds(assay_or_nsd):
     serve(assay_or_nsd, log_time_ascii="no")
     stamp = assay_or_nsd.wait_for_log(r"^\[(\d+)\] nsd\[\d+\]: notice: nsd started")[1]
     assert abs(int(stamp) - time.time()) < 600
@@ -118,7 +112,7 @@ def test_an_address_that_the_host_lacks_can_be_bound(assay, option):
 
 def test_buffer_and_segment_sizes_reach_the_kernel(lab, assay_or_nsd):
     server, primary, segments = assay_or_nsd, lab.add(FakePrimary), []
-    primary.script = lambda request: (segments.append(request._connection.getsockopt(
+    primary.script = lambda request: (segments.append(request.connection.getsockopt(
         socket.IPPROTO_TCP, socket.TCP_MAXSEG)), request.answer())
     primary.publish(version(1, "other."))
     primary.start()
@@ -126,7 +120,7 @@ def test_buffer_and_segment_sizes_reach_the_kernel(lab, assay_or_nsd):
     serve(server, send_buffer_size=70000, receive_buffer_size=80000, tcp_mss=700,
           outgoing_tcp_mss=900)
     assert re.search(r"rb160000,.*tb140000,", sockets(server.port, "-lum"))
-    with connect(server) as client:
+    with server.connect() as client:
         assert 660 <= client.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG) <= 700
     server.wait_for_serial("other.", 1)
     assert 860 <= segments[0] <= 900
@@ -134,7 +128,7 @@ def test_buffer_and_segment_sizes_reach_the_kernel(lab, assay_or_nsd):
 
 def test_tcp_query_count_and_timeout_end_a_connection(assay_or_nsd):
     serve(assay_or_nsd, tcp_query_count=2, tcp_timeout=1)
-    with connect(assay_or_nsd) as busy, connect(assay_or_nsd) as idle:
+    with assay_or_nsd.connect() as busy, assay_or_nsd.connect() as idle:
         busy.setblocking(False)
         assert ask_over(busy).answer and ask_over(busy).answer
         with pytest.raises((EOFError, ConnectionError)):
@@ -145,15 +139,15 @@ def test_tcp_query_count_and_timeout_end_a_connection(assay_or_nsd):
 def test_tcp_reject_overflow_closes_what_is_beyond_tcp_count(assay_or_nsd):
     assay_or_nsd.settings.update({"tcp-count": 1, "tcp-reject-overflow": "yes"})
     assay_or_nsd.start()
-    with connect(assay_or_nsd) as first:
+    with assay_or_nsd.connect() as first:
         first.setblocking(False)
         ask_over(first)
-        with connect(assay_or_nsd) as second:
+        with assay_or_nsd.connect() as second:
             assert second.recv(1) == b""
         assert ask_over(first).rcode() == dns.rcode.REFUSED
 
 
-def test_every_form_of_an_access_list(lab, assay_or_nsd):
+def test_each_form_of_an_access_list_admits_whom_it_names(lab, assay_or_nsd):
     port, key = lab.port(), Key()
     forms = ["127.0.1.1 NOKEY", "127.0.2.0/25 NOKEY", "127.0.3.8&255.255.255.248 NOKEY",
              "127.0.4.5-127.0.4.9 NOKEY", f"127.0.5.1@{port} NOKEY", f"127.0.6.0/24@{port} NOKEY",
@@ -176,7 +170,7 @@ def test_every_form_of_an_access_list(lab, assay_or_nsd):
     assert may("9.7") != isinstance(assay_or_nsd, Assay), "NSD compares the last byte first"
 
 
-def test_zonefile_templates(assay_or_nsd):
+def test_a_zonefile_template_is_filled_from_the_name(assay_or_nsd):
     file = assay_or_nsd.folder / "org/example/sub/s-u-b/sub.example.org.zone"
     file.parent.mkdir(parents=True)
     file.write_text(version(1, "sub.example.org."))
@@ -247,25 +241,3 @@ def test_min_expire_time_keeps_a_zone_alive(lab, assay):
     primary.stop()
     assay.wait_until(lambda: fails(assay, "a."))
     assert assay.serial("b.") == assay.serial("c.") == 1
-
-
-def test_a_transfer_is_logged_as_by_nsd(lab, assay_or_nsd):
-    primary = lab.add(FakePrimary)
-    primary.key = Key("No-Dot")
-    primary.publish(version(1))
-    primary.start()
-    assay_or_nsd.add_zone(ZONE, primary=primary, key=primary.key)
-    assay_or_nsd.start()
-    assay_or_nsd.wait_for_log("serial 0 is updated to 1")
-    note = rf"received update to serial 1 at \S+ from 127.0.0.1@{primary.port} " \
-           "TSIG verified with key No-Dot"
-    first, second = re.findall("info: (.*received update.*)", assay_or_nsd.log())
-    assert re.fullmatch(f'xfrd: zone {ZONE} committed "{note}"', first)
-    assert re.fullmatch(rf"zone {ZONE} {note} of \d+ bytes in \S+ seconds", second)
-
-
-def test_a_tab_from_a_verifier_is_a_space_in_zonestatus(lab, assay):
-    script = "#!/bin/sh\n[ $VERIFY_SERIAL = 1 ] || { printf 'www\\tA\\n'; exit 1; }\n"
-    use_verifier(lab, assay, lab.write("verifier", script, executable=True))
-    offer(follow(lab, assay), assay, 2)
-    wait_for_status(assay, 'exited with 1: www A"')

@@ -2,8 +2,9 @@
 import dns.zone
 import pytest
 
-from gatekeeper import ZONE, Gatekeeper, follow, offer, store_contents, store_of, version
+from gatekeeper import ZONE, Gatekeeper, follow, offer, version
 from harness import make_zone, own, peer, run
+from storage import store_contents, store_of
 
 
 def patch(assay, *arguments, cwd=None):

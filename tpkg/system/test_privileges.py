@@ -1,6 +1,6 @@
 """The daemon as a system service: its user, its chroot, its supervisor and what it leaves."""
+import calendar
 import os
-import pwd
 import re
 import shutil
 import signal
@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from gatekeeper import ZONE, as_root, follow, store_of, use_verifier, version
+from gatekeeper import ZONE, follow, use_verifier, version
 from harness import TOP, Assay, Signer, own, run
-
-NOBODY = pwd.getpwnam("nobody")
+from privileges import NOBODY, as_root, jail, run_as_nobody, with_systemd
+from storage import store_of
 
 
 @pytest.fixture
@@ -27,16 +27,6 @@ def supervisor():
 def supervise(server, listener, name):
     listener.bind(name.replace("@", "\0"))
     server.environment["NOTIFY_SOCKET"] = name
-
-
-def run_as_nobody(server):
-    os.chown(server.folder, NOBODY.pw_uid, NOBODY.pw_gid)
-    server.settings["username"] = "nobody"
-
-
-def jail(server):
-    run_as_nobody(server)
-    server.settings["chroot"] = server.folder
 
 
 @pytest.mark.parametrize("where", ["path", "abstract", pytest.param("chroot", marks=as_root)])
@@ -197,16 +187,16 @@ def test_in_a_chroot_the_time_zone_and_openssls_configuration_still_hold(lab, as
     follow(lab, assay)
     assay.control("write")
     assay.wait_for_log("writing zone")
-    for stamp in re.findall(r"^\[(.{19})", assay.log(), re.MULTILINE):
-        east = time.mktime(time.strptime(stamp, "%Y-%m-%d %H:%M:%S")) - time.mktime(time.gmtime())
-        assert round(east / 3600) == 13
+    moments = [calendar.timegm(time.strptime(text, "%Y-%m-%d %H:%M:%S"))
+               for text in re.findall(r"^\[(.{19})", assay.log(), re.MULTILINE)]
+    assert {round((moment - time.time()) / 3600) for moment in moments} == {13}
     assert "legacy.so" in Path(f"/proc/{assay.process.pid}/maps").read_text()
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
+@with_systemd
 def test_the_unit_is_sound_and_hardened(tmp_path):
     unit = tmp_path / "nsd.service"
     unit.write_text((TOP / "contrib/nsd.service").read_text().replace(
         "/usr/sbin/nsd", str(own("nsd"))))
-    assert run("systemd-analyze", "verify", unit).stderr == ""
+    assert run("systemd-analyze", "verify", "--man=no", unit).stderr == ""
     run("systemd-analyze", "security", "--offline=true", "--threshold=35", unit)

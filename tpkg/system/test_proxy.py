@@ -12,6 +12,7 @@ import pytest
 
 from harness import make_zone
 from harness.certificates import install, listen
+from harness.frames import framed
 
 SIGNATURE = b"\r\n\r\n\0\r\nQUIT\n"
 LOCAL = SIGNATURE + b"\x20\0\0\0"
@@ -63,7 +64,7 @@ def ask(request, lab, assay, issuer):
             if tls:
                 line = stack.enter_context(
                     issuer.client().wrap_socket(line, server_hostname="ns.example"))
-            line.sendall(prefix + len(query).to_bytes(2, "big") + query)
+            line.sendall(prefix + framed(query))
             reply = line.recv(512)
             return dns.message.from_wire(reply[2:]).rcode() if reply else None
 

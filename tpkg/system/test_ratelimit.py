@@ -2,6 +2,7 @@
 import itertools
 import re
 import socket
+import time
 
 import dns.edns
 import dns.flags
@@ -10,8 +11,11 @@ import dns.query
 import pytest
 
 from fake_primary import notify_message
-from gatekeeper import ZONE, Gatekeeper, process_status, version
+from gatekeeper import ZONE, Gatekeeper, version
 from harness import Key, Signer, make_zone, own, run
+from harness.processes import private_kilobytes
+from jumping_clock import both_ways
+from operating import reconfig
 
 RECORDS = """www A 192.0.2.1
 *.w A 192.0.2.2
@@ -163,8 +167,7 @@ def test_the_whitelist_has_its_limit_when_the_rest_has_none(limited):
 def test_reconfig_changes_the_limits_and_the_whitelist(limited):
     def passed(**settings):
         limit(limited, **settings)
-        limited.write_config()
-        limited.control("reconfig")
+        reconfig(limited)
         replies = burst(limited, [query("example SOA")] * 40)
         return whole(replies), len(replies)
 
@@ -189,7 +192,7 @@ def test_a_large_table_takes_no_memory_until_it_is_used(limited):
     limit(limited, size=100_000_000)
     limited.start()
     assert whole(burst(limited, [query("example SOA")] * 40)) < 8
-    assert max(int(process_status(pid)["RssAnon"].split()[0]) for pid in limited.pids()) < 100_000
+    assert max(private_kilobytes(pid) for pid in limited.pids()) < 100_000
 
 
 @pytest.mark.parametrize("text, complaint", [
@@ -201,3 +204,20 @@ def test_a_wrong_setting_is_refused(tmp_path, text, complaint):
     (tmp_path / "nsd.conf").write_text(text)
     result = run(own("nsd-checkconf"), tmp_path / "nsd.conf", check=False)
     assert result.returncode and complaint in result.stderr
+
+
+@both_ways
+def test_a_jump_of_the_clock_neither_lifts_nor_prolongs_a_rate_limit(assay, clock, jump):
+    def answers(count):
+        return len(burst(assay, [query("ns.example A")] * count, "127.3.0.1"))
+
+    limit(assay, slip=0, ratelimit=10)
+    assay.add_zone(ZONE, version(1))
+    assay.start()
+    assert 0 < answers(100) < 50
+    passed = 0
+    for times in range(1, 11):
+        clock.set(times * jump // 10)
+        passed += answers(2)
+    assert passed < 20
+    assay.wait_until(lambda: time.sleep(0.5) or answers(1), "the limit to end")

@@ -1,28 +1,22 @@
-"""nsd-control reconfig, and the commands that change keys and logging."""
+"""nsd-control reconfig."""
 import os
-import pwd
 import re
 import signal
 import socket
 
-import dns.exception
 import dns.message
 import dns.query
 import dns.rrset
 import pytest
 
-from fake_primary import FakePrimary
-from gatekeeper import (ZONE, Gatekeeper, children, follow, offer, process_status, size_of_packs,
-                        store_of, use_verifier, version, wait_for_end, wait_for_status)
+from fake_primary import FakePrimary, start_primary
+from gatekeeper import ZONE, Gatekeeper, follow, offer, use_verifier, version, wait_for_status
 from harness import Assay, Key, make_zone
-from operating import debian_control, pattern, reconfig, refuses, status_of
-
-
-def may_transfer(server, origin=ZONE, key=None):
-    try:
-        return bool(server.transfer(origin, key=key))
-    except dns.exception.DNSException:
-        return False
+from harness.processes import children, private_kilobytes, process_status, wait_for_end
+from harness.programs import TIMEOUT
+from operating import debian_control, deploy, may_transfer, pattern, reconfig, refuses, status_of
+from privileges import as_root, jail
+from storage import size_of_packs, store_of
 
 
 def test_zones_come_and_go_while_a_connection_stays(assay):
@@ -30,7 +24,7 @@ def test_zones_come_and_go_while_a_connection_stays(assay):
     assay.add_zone("stays.", make_zone("stays."))
     assay.start()
     residents = children(assay)[:2]
-    with socket.create_connection((assay.address, assay.port)) as connection:
+    with assay.connect() as connection:
         del assay.zones["old."]
         assay.add_zone("new.", make_zone("new.", 7))
         assay.write_config()
@@ -38,7 +32,7 @@ def test_zones_come_and_go_while_a_connection_stays(assay):
         assert result.stdout == f"reconfig start, read {assay.config_file}\nok\n"
         assert result.returncode == 0 and refuses(assay, "old.")
         assay.wait_for_serial("new.", 7)
-        answer = dns.query.tcp(dns.message.make_query("new.", "SOA"), "", 5, sock=connection)
+        answer = dns.query.tcp(dns.message.make_query("new.", "SOA"), "", TIMEOUT, sock=connection)
         assert answer.answer[0][0].serial == 7
     assert children(assay)[:2] == residents and assay.serial("stays.") == 1
 
@@ -135,9 +129,7 @@ def test_a_changed_pattern_and_key_reach_servers_that_live_and_that_restart(assa
 
 
 def test_a_primary_becomes_a_secondary_and_back_with_another_file(lab, assay):
-    primary = lab.add(FakePrimary)
-    primary.publish(make_zone(ZONE, 5, refresh=1, retry=1, expire=1))
-    primary.start()
+    primary = start_primary(lab, make_zone(ZONE, 5, refresh=1, retry=1, expire=1))
     assay.add_zone(ZONE, version(1))
     assay.start()
     assay.add_zone(ZONE, primary=primary)
@@ -194,8 +186,7 @@ def test_the_first_verifier_can_come_with_a_reconfig(lab, assay):
                        'v2.example. | grep 192\n', executable=True)
     use_verifier(lab, assay, script)
     assert "restart" not in reconfig(assay).stdout
-    assay.write_zone(ZONE, version(3))
-    assert assay.control("reload", "--wait", ZONE, check=False).returncode == 1
+    assert deploy(assay, version(3)).returncode == 1
     assay.update_zone(ZONE, version(2))
     assay.wait_for_serial(ZONE, 2)
 
@@ -229,7 +220,7 @@ def test_a_zone_removed_under_its_verifier_leaves_nothing_and_starts_afresh(lab,
 @pytest.mark.unsanitized
 def test_repeated_reconfigs_and_churn_do_not_grow_memory(assay):
     def resident_kb():
-        return [int(process_status(pid)["RssAnon"].split()[0])
+        return [private_kilobytes(pid)
                 for pid in [assay.process.pid, *children(assay)[:2]]]
 
     def churn(rounds):
@@ -247,75 +238,9 @@ def test_repeated_reconfigs_and_churn_do_not_grow_memory(assay):
     assert all(now < then + 1500 for then, now in zip(before, resident_kb()))
 
 
-def test_the_small_commands_answer_as_nsd_does(assay_or_nsd):
-    server = assay_or_nsd
-    server.add_zone("c.", make_zone("c."), key=Key("k1", "hmac-sha1", "YWJjZA=="))
-    server.start()
-    for command, status, output in [
-        ("print_tsig", 0, 'key: name: "k1" secret: "YWJjZA==" algorithm: hmac-sha1'),
-        ("print_tsig no", 1, "error: no such key with name: no"),
-        ("update_tsig", 1, "error: missing argument (keyname)"),
-        ("update_tsig no YWJj", 1, "error: no such key with name: no"),
-        ("update_tsig k1 YWJj", 0, "ok"),
-        ("print_tsig k1", 0, 'key: name: "k1" secret: "YWJj" algorithm: hmac-sha1'),
-        ("add_tsig k2 YWJj", 0, "ok"),
-        ("add_tsig k2 YWJj", 1, "error: key k2 already exists"),
-        ("add_tsig k3 YWJj foo", 1, "error: unknown algorithm: foo"),
-        ("add_tsig a..b YWJj", 1, "error: could not parse key name: a..b"),
-        ("print_tsig k2", 0, 'key: name: "k2" secret: "YWJj" algorithm: hmac-sha256'),
-        ("assoc_tsig c no", 1, "error: key: no does not exist"),
-        ("assoc_tsig zz k2", 1, "error zone zz not configured"),
-        ("assoc_tsig c k2", 0, "ok"),
-        ("del_tsig k2", 0, "zone c. uses key k2\nerror: key: k2 is in use and cannot be deleted"),
-        ("del_tsig k1", 0, "ok"),
-        ("del_tsig k1", 0, "key k1 does not exist, nothing to be deleted"),
-        ("verbosity", 0, "verbosity 2"),
-        ("verbosity x", 1, "error in verbosity number syntax: x"),
-        ("verbosity 3", 0, "ok"),
-        ("log_reopen", 0, "ok"),
-    ]:
-        result = debian_control(server, *command.split())
-        assert (command, result.returncode, result.stdout) == (command, status, output + "\n")
-    assert int(debian_control(server, "serverpid").stdout) in server.pids()
-
-
-def test_keys_change_for_one_zone_until_the_next_reconfig_and_are_never_logged(assay):
-    first, second = Key("k.", "hmac-sha512"), Key("k.", "hmac-sha512")
-    assay.configure(pattern("p"))
-    assay.start()
-    for name in "one", "two":
-        (assay.folder / f"{name}.zone").write_text(make_zone(f"{name}."))
-        assay.control("addzone", name, "p")
-        assay.wait_for_serial(f"{name}.", 1)
-    assay.control("add_tsig", "k.", first.secret, "hmac-sha512")
-    assay.control("assoc_tsig", "one", "k.")
-    assert may_transfer(assay, "one.", first) and not may_transfer(assay, "one.")
-    assert may_transfer(assay, "two.")
-    assay.control("update_tsig", "k.", second.secret)
-    assert may_transfer(assay, "one.", second) and not may_transfer(assay, "one.", first)
-    for mistake in (first.secret, "k."), ("k.", first.secret + "!"):
-        result = assay.control("update_tsig", *mistake, check=False)
-        assert result.returncode == 1 and first.secret not in result.stdout
-    reconfig(assay)
-    assert may_transfer(assay, "one.") and not assay.control("print_tsig").stdout
-    assert first.secret not in assay.log() and second.secret not in assay.log()
-
-
-def test_verbosity_and_log_reopen_reach_the_servers(assay):
-    assay.settings["verbosity"] = 0
-    assay.add_zone(ZONE, version(1))
-    assay.start()
-    assay.log_file.rename(assay.folder / "rotated")
-    assay.control("log_reopen")
-    assay.control("verbosity", 1)
-    assay.axfr(ZONE)
-    assay.wait_for_log("axfr for example")
-
-
-@pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
+@as_root
 def test_a_chroot_reconfigures_and_keeps_its_zone_list(assay):
-    os.chown(assay.folder, pwd.getpwnam("nobody").pw_uid, -1)
-    assay.settings.update(chroot=assay.folder, username="nobody")
+    jail(assay)
     assay.start()
     (assay.folder / "more.conf").write_text(pattern("p"))
     (assay.folder / "listed.zone").write_text(make_zone("listed."))

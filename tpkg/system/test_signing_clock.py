@@ -1,10 +1,11 @@
 """Rollovers in the running daemon, on a clock that libfaketime moves."""
-import glob
 import json
 
-from harness import make_zone, own, run
+from gatekeeper import ZONE
+from harness import make_zone
+from jumping_clock import FakeTime
+from operating import check_signatures, reconfig, signer
 
-ZONE = "example."
 HOUR = 3600
 STEPS_MAX = 100
 
@@ -12,18 +13,14 @@ STEPS_MAX = 100
 class Signing:
     def __init__(self, lab, assay):
         self.lab, self.assay, self.offset = lab, assay, 0
-        self.clock = lab.write("clock", "+0\n")
-        self.faked = {"LD_PRELOAD": glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")[0],
-                      "FAKETIME_TIMESTAMP_FILE": str(self.clock), "FAKETIME_NO_CACHE": "1",
-                      "DONT_FAKE_MONOTONIC": "1", "NO_FAKE_STAT": "1"}
-        assay.launcher = ["env", *(f"{name}={value}" for name, value in self.faked.items())]
+        self.clock = FakeTime(lab, assay)
         assay.configure("dnssec-policy:\n name: plain")
         assay.add_zone(ZONE, make_zone(ZONE, 1, "www A 192.0.2.1"), options="sign-zone: plain")
         assay.start()
         self.parent = None
 
     def signer(self, *words):
-        return run(own("nsd-signer"), "-c", self.assay.config_file, *words).stdout
+        return signer(self.assay, *words).stdout
 
     def algorithms(self):
         return sorted(key.split()[2] for key in self.assay.lookup(ZONE, "DNSKEY"))
@@ -31,15 +28,14 @@ class Signing:
     def step(self):
         """Lets half a day pass, plays the parent, and has ldns follow its DS into the zone."""
         self.offset += 12 * HOUR
-        self.lab.write("clock.new", f"+{self.offset}\n").replace(self.clock)
+        self.clock.set(f"+{self.offset}")
         self.signer("update", ZONE)
         if self.assay.lookup(ZONE, "CDS"):
             self.parent = self.signer("ds", ZONE)
             self.signer("ds-seen", ZONE)
         if self.parent:
-            served = self.assay.axfr(ZONE).to_text(relativize=False)
-            run("ldns-verify-zone", "-t", f"+{self.offset}", "-k",
-                self.lab.write("ds", self.parent), self.lab.write("served", served))
+            check_signatures(self.assay, "-t", f"+{self.offset}", "-k",
+                             self.lab.write("ds", self.parent))
 
     def run_until(self, condition):
         for _ in range(STEPS_MAX):
@@ -59,8 +55,7 @@ def test_every_rollover_runs_to_its_end_under_the_parents_ds(lab, assay):
         assert len(before & set(assay.lookup(ZONE, "DNSKEY"))) == 1
 
     assay.clauses[0] += "\n algorithm: 15\n nsec3: yes"
-    assay.write_config()
-    assay.control("reconfig")
+    reconfig(assay)
     signing.run_until(lambda: signing.algorithms() == ["15", "15"])
     assert assay.lookup(ZONE, "NSEC3PARAM") and signing.parent.split()[-3] == "15"
     verdicts = json.loads(assay.control("verdicts", ZONE, "--json").stdout)["verdicts"]

@@ -1,12 +1,12 @@
 """How signing and the gate work together: inputs, outputs, refusals and the operator's orders."""
 import json
 
-import dns.rdatatype
 import dns.zone
 import pytest
 
 from gatekeeper import ZONE, Gatekeeper
 from harness import Assay, make_zone, own, run
+from operating import check_signatures, deploy, served_signatures
 
 POLICY = "dnssec-policy:\n name: plain"
 # Signatures last 20 seconds, and are replaced after about 3.
@@ -15,29 +15,12 @@ HASTY = ("dnssec-policy:\n name: plain\n signature-validity: 20\n signature-refr
 
 
 def version(serial, *records, ttl=300):
-    return make_zone(ZONE, serial, *records).replace("300", str(ttl))
+    return make_zone(ZONE, serial, *records, ttl=ttl)
 
 
 def signing(server, text=None, options="", policy=POLICY, **zone):
     server.configure(policy)
     return server.add_zone(ZONE, text, options=f"sign-zone: plain\n{options}", **zone)
-
-
-def deploy(server, text):
-    server.write_zone(ZONE, text)
-    return server.control("reload", "--wait", ZONE, check=False)
-
-
-def signatures(server):
-    found = {(str(name), rdata.to_text()) for name, _, rdata in server.axfr(ZONE).iterate_rdatas()
-             if rdata.rdtype == dns.rdatatype.RRSIG}
-    assert found
-    return found
-
-
-def verify(lab, server):
-    text = server.axfr(ZONE).to_text(relativize=False)
-    run("ldns-verify-zone", lab.write("transferred", text))
 
 
 def test_the_signed_file_follows_and_the_unsigned_one_is_left_alone(lab, assay):
@@ -70,11 +53,11 @@ def test_an_output_that_makes_no_sense_is_a_configuration_error(assay, options, 
 def test_a_restart_signs_nothing_again(assay):
     signing(assay, version(1, "a A 192.0.2.1"))
     assay.start()
-    before = signatures(assay)
+    before = served_signatures(assay)
     assay.kill()
     assay.start()
     assay.control("reload", "--wait")
-    assert signatures(assay) == before
+    assert served_signatures(assay) == before
 
 
 def test_a_signer_between_a_primary_and_a_secondary_keeps_both_serials(lab, assay):
@@ -85,15 +68,16 @@ def test_a_signer_between_a_primary_and_a_secondary_keeps_both_serials(lab, assa
     for server in primary, assay, secondary:
         server.start()
     secondary.wait_until(lambda: secondary.serial(ZONE))
-    first, before = assay.serial(ZONE), signatures(assay)
+    first, before = assay.serial(ZONE), served_signatures(assay)
     assay.restart()
     primary.update_zone(ZONE, version(101, "new A 192.0.2.1"))
     secondary.wait_until(lambda: secondary.lookup("new.example."))
     assert "ixfr for example." in primary.log() and "ixfr for example." in assay.log()
     assert assay.serial(ZONE) > first
-    assert len(before - signatures(assay)) == 2  # the SOA's, and the NSEC's before the new name
+    # The SOA's has gone, and that of the NSEC before the new name.
+    assert len(before - served_signatures(assay)) == 2
     assert 'served-serial: "101' in assay.control("zonestatus").stdout
-    verify(lab, secondary)
+    check_signatures(secondary)
 
 
 def test_the_verifier_sees_the_signed_version_and_can_refuse_it(lab, assay):
@@ -110,18 +94,18 @@ def test_the_verifier_sees_the_signed_version_and_can_refuse_it(lab, assay):
     assert assay.serial(ZONE) == served
 
 
-def test_the_last_good_input_is_signed_again_while_new_input_is_refused(lab, assay):
+def test_the_last_good_input_is_signed_again_while_new_input_is_refused(assay):
     signing(assay, version(1, "old A 192.0.2.1", ttl=2), policy=HASTY)
     assay.start()
     assert deploy(assay, version(2, "new A 192.0.2.1", "new CNAME old", ttl=2)).returncode == 1
-    before = signatures(assay)
-    assay.wait_until(lambda: not before & signatures(assay), "all signatures were new")
+    before = served_signatures(assay)
+    assay.wait_until(lambda: not before & served_signatures(assay), "all signatures were new")
     assert assay.lookup("old.example.") and not assay.lookup("new.example.")
     assert "+new.example." in assay.control("diff", ZONE).stdout
-    verify(lab, assay)
+    check_signatures(assay)
 
 
-def test_review_holds_new_input_but_not_fresh_signatures(lab, assay):
+def test_review_holds_new_input_but_not_fresh_signatures(assay):
     signing(assay, version(1, ttl=2), "review: yes", policy=HASTY)
     assay.start(wait_for_zones=False)
     assay.wait_for_log("serial 1 held")
@@ -132,10 +116,10 @@ def test_review_holds_new_input_but_not_fresh_signatures(lab, assay):
     assert not assay.lookup("new.example.")
     assay.control("approve", ZONE, 7)
     assert assay.lookup("new.example.") and assay.serial(ZONE) > served + 1
-    verify(lab, assay)
+    check_signatures(assay)
 
 
-def test_a_rollback_of_a_signed_zone_has_a_newer_serial(lab, assay):
+def test_a_rollback_of_a_signed_zone_has_a_newer_serial(assay):
     signing(assay, version(1, "old A 192.0.2.1"))
     assay.start()
     deploy(assay, version(2, "new A 192.0.2.1"))
@@ -145,7 +129,7 @@ def test_a_rollback_of_a_signed_zone_has_a_newer_serial(lab, assay):
     assert "Secondaries will fetch" in result["note"]
     assert assay.lookup("old.example.") and not assay.lookup("new.example.")
     assert "rolled it back" in assay.control("reload", "--wait", check=False).stdout
-    verify(lab, assay)
+    check_signatures(assay)
 
 
 def test_dropping_sign_zone_takes_an_approval(assay):

@@ -12,7 +12,9 @@ import pytest
 
 from gatekeeper import ZONE, Gatekeeper
 from harness import Signer, make_zone, peer, run
-from harness.softhsm import MODULE, SoftHsm
+from harness.processes import writable_memory
+from harness.softhsm import MODULE
+from operating import check_signatures, deploy, reconfig
 
 ALGORITHMS = [8, 10, 13, 14, 15, 16]
 IN_TOKEN = "store-keys-in: hsm"
@@ -20,13 +22,8 @@ HASTY = ("dnskey-ttl: 1 propagation-delay: 0 publish-safety: 1 retire-safety: 1 
          "signature-validity: 62 signature-refresh: 60 signature-jitter: 0")
 
 
-@pytest.fixture
-def hsm(lab):
-    return SoftHsm(lab.folder / "hsm")
-
-
 def version(serial, *records, ttl=300):
-    return make_zone(ZONE, serial, *records).replace("300", str(ttl))
+    return make_zone(ZONE, serial, *records, ttl=ttl)
 
 
 def signing(server, policy="", text=version(1), options=""):
@@ -53,10 +50,6 @@ def signers_of(server, name, rdtype):
             if rrset.rdtype == dns.rdatatype.RRSIG for rrsig in rrset}
 
 
-def verify(lab, server):
-    run("ldns-verify-zone", lab.write("transferred", server.axfr(ZONE).to_text(relativize=False)))
-
-
 def lose_zone_store(server):
     server.stop()
     shutil.rmtree(server.folder / "xfrd.state.store")
@@ -66,7 +59,7 @@ def lose_zone_store(server):
 def test_bind_and_ldns_sign_with_our_key_files(lab, assay, algorithm):
     signing(assay, of_algorithm(algorithm))
     assay.start()
-    verify(lab, assay)
+    check_signatures(assay)
     folder, source = key_folder(assay), lab.write("source", version(1))
     run(peer("dnssec-signzone"), "-q", "-S", "-K", folder, "-o", ZONE, "-f", "by-bind", source,
         cwd=lab.folder)
@@ -84,7 +77,7 @@ def test_keys_of_ldns_are_imported_whatever_the_policy_would_make(lab, assay, al
     assay.start()
     assert {dns.dnssec.key_id(key) for key in keys(assay)} == {int(old.ksk[-5:]), int(old.zsk[-5:])}
     assert "not what the policy would make" in assay.log()
-    verify(lab, assay)
+    check_signatures(assay)
 
 
 def test_keys_of_bind_are_imported_by_their_times(lab, assay):
@@ -114,7 +107,7 @@ def test_a_lost_zone_store_costs_neither_keys_nor_serial(assay):
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
-def test_a_token_makes_the_keys_and_is_enough_to_find_them_again(lab, assay, hsm, algorithm):
+def test_a_token_makes_the_keys_and_is_enough_to_find_them_again(assay, hsm, algorithm):
     hsm.attach(assay)
     signing(assay, f"{IN_TOKEN} {of_algorithm(algorithm)}")
     assay.start()
@@ -125,7 +118,7 @@ def test_a_token_makes_the_keys_and_is_enough_to_find_them_again(lab, assay, hsm
     shutil.rmtree(assay.folder / "xfrd.state.keys")
     assay.start()
     assert keys(assay) == before and hsm.object_count() == 4
-    verify(lab, assay)
+    check_signatures(assay)
 
 
 @pytest.mark.parametrize("audit", ["yes", "no"])
@@ -139,8 +132,7 @@ def test_a_token_with_another_private_key_signs_nothing(lab, assay, hsm, audit):
     hsm.make_token()
     for key_id in re.findall(rb"hsm\0([0-9a-f]+)\0", (key_folder(assay) / "state").read_bytes()):
         hsm.add_key(key_id.decode())
-    assay.write_zone(ZONE, version(2, "new A 192.0.2.1"))
-    result = assay.control("reload", "--wait", ZONE, check=False)
+    result = deploy(assay, version(2, "new A 192.0.2.1"))
     assert result.returncode and "does not match the DNSKEY" in result.stdout + result.stderr
     assay.wait_for_log("error: .*does not match the DNSKEY")
     assay.wait_until(alert.exists, "the alert")
@@ -149,10 +141,10 @@ def test_a_token_with_another_private_key_signs_nothing(lab, assay, hsm, audit):
     shutil.rmtree(hsm.tokens)
     (hsm.folder / "right").rename(hsm.tokens)
     assay.wait_until(lambda: assay.lookup("new.example."))
-    verify(lab, assay)
+    check_signatures(assay)
 
 
-def test_an_update_waits_for_a_token_that_is_away(lab, assay, hsm):
+def test_an_update_waits_for_a_token_that_is_away(assay, hsm):
     hsm.attach(assay)
     signing(assay, IN_TOKEN)
     assay.start()
@@ -182,7 +174,7 @@ def test_threads_share_few_sessions_and_outlast_a_token_that_drops_out(lab, assa
     assay.start()
     assert events.read_text().split() == ["login", "removed", "login"]
     assert "cannot be signed" not in assay.log()
-    verify(lab, assay)
+    check_signatures(assay)
 
 
 @pytest.mark.parametrize("quirk, algorithm, names", [
@@ -201,7 +193,7 @@ def test_a_token_may_do_the_least_that_is_allowed(lab, assay, hsm, quirk, algori
     assay.start()
     assert keys(assay) == before and hsm.object_count() == 4
     assert quirk in events.read_text() and "error" not in assay.log()
-    verify(lab, assay)
+    check_signatures(assay)
 
 
 @pytest.mark.parametrize("call", ["login", "sign", "finalize"])
@@ -242,25 +234,9 @@ def test_a_wrong_pin_is_tried_once_until_its_file_changes(lab, assay, hsm):
     assay.wait_until(lambda: assay.serial(ZONE))
 
 
-def writable_memory(pid):
-    """Without a sanitizer's shadow, which is terabytes of nothing."""
-    with open(f"/proc/{pid}/mem", "rb", buffering=0) as memory:
-        for line in Path(f"/proc/{pid}/maps").read_text().splitlines():
-            start, end = (int(address, 16) for address in line.split()[0].split("-"))
-            if line.split()[1].startswith("rw") and end - start < 1 << 27:
-                memory.seek(start)
-                yield memory.read(end - start)
-
-
 def holders(server, secrets):
-    found = set()
-    for pid in server.pids():
-        try:
-            found |= {(pid, secret) for part in writable_memory(pid) for secret in secrets
-                      if secret in part}
-        except (FileNotFoundError, ProcessLookupError):
-            pass  # a verifier's short-lived child
-    return found
+    return {(pid, secret) for pid in server.pids() for memory in [writable_memory(pid)]
+            for secret in secrets if secret in memory}
 
 
 @pytest.mark.parametrize("policy", [*map(of_algorithm, (8, 13, 14, 15, 16)), IN_TOKEN])
@@ -312,17 +288,16 @@ def test_other_tools_accept_the_steps_of_an_algorithm_rollover(lab, assay):
     signing(assay, HASTY, version(1, ttl=1))
     assay.start()
     signing(assay, f"{HASTY} algorithm: 15")
-    assay.write_config()
-    assay.control("reconfig")
+    reconfig(assay)
     assay.wait_until(lambda: len(signers_of(assay, ZONE, "SOA")) == 2)
-    presigned = lab.write("presigned", assay.axfr(ZONE).to_text(relativize=False))
+    presigned = lab.write("presigned", assay.axfr_text(ZONE))
     assert len(keys(assay)) == 2
     run(peer("dnssec-verify"), "-o", ZONE, presigned)
     run(peer("kzonecheck"), "-o", ZONE, presigned)
     run("ldns-verify-zone", presigned)
     assay.wait_until(lambda: [cds.split()[1] for cds in assay.lookup(ZONE, "CDS")] == ["15"])
     assert len(keys(assay)) == 4 and "warning" not in assay.log()
-    verify(lab, assay)
+    check_signatures(assay)
 
 
 def test_dnskey_validity_holds_for_all_that_the_ksk_signs(assay):

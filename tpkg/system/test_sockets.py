@@ -2,31 +2,27 @@
 import contextlib
 import os
 import re
-import socket
+from pathlib import Path
 
 import pytest
 
 from fake_primary import FakePrimary
 from harness import make_zone, own, run, wait_until
-
-
-def listening(port):
-    """The TCP sockets of a port, as `ss` shows them."""
-    return run("ss", "-Hltnp", f"sport = :{port}").stdout
+from harness.processes import sockets
 
 
 @pytest.mark.parametrize("reuseport", ["no", "yes"])
 def test_servers_have_only_their_addresses_and_cpus(lab, assay, reuseport):
     def answering(port):
         """The servers whose loop watches a socket of the port."""
-        inodes = {int(inode) for inode in
-                  re.findall(r"ino:(\d+)", run("ss", "-Hltne", f"sport = :{port}").stdout)}
+        inodes = {int(inode) for inode in re.findall(r"ino:(\d+)", sockets(port, "-lte"))}
         found = set()
         for pid in assay.pids():
             for name in os.listdir(f"/proc/{pid}/fdinfo"):
-                with open(f"/proc/{pid}/fdinfo/{name}") as file:
-                    watched = re.findall(r"^tfd:.* ino:(\w+)", file.read(), re.MULTILINE)
-                found.update(pid for inode in watched if int(inode, 16) in inodes)
+                with contextlib.suppress(FileNotFoundError):  # a connection that has just ended
+                    text = Path(f"/proc/{pid}/fdinfo/{name}").read_text()
+                    watched = re.findall(r"^tfd:.* ino:(\w+)", text, re.MULTILINE)
+                    found.update(pid for inode in watched if int(inode, 16) in inodes)
         return found
 
     first, rest = lab.port(), lab.port()
@@ -53,7 +49,7 @@ def test_the_device_and_the_queue_reach_the_kernel(assay):
     assay.settings.update({"ip-address": "127.0.0.1 bindtodevice=yes", "tcp-listen-queue": 17})
     assay.add_zone("example.", make_zone("example.", 1))
     assay.start()
-    assert listening(assay.port).split()[2:4] == ["17", f"127.0.0.1%lo:{assay.port}"]
+    assert sockets(assay.port, "-lt").split()[2:4] == ["17", f"127.0.0.1%lo:{assay.port}"]
 
 
 @pytest.mark.parametrize("option, value, message", [
@@ -74,7 +70,7 @@ def test_connections_leave_descriptors_for_a_new_version(assay):
     assay.start()
     with contextlib.ExitStack() as stack:
         for _ in range(120):
-            stack.enter_context(socket.create_connection((assay.address, assay.port), 20))
+            stack.enter_context(assay.connect())
         assert assay.query("example.", "SOA", tcp=True).answer
         assay.update_zone("example.", make_zone("example.", 2))
         assay.wait_for_serial("example.", 2)

@@ -3,7 +3,6 @@ import os
 import re
 import signal
 import socket
-import struct
 
 import dns.message
 import dns.opcode
@@ -13,7 +12,9 @@ import pytest
 from gatekeeper import Gatekeeper
 from harness import Key, make_zone, peer, run
 from harness.certificates import install, listen
+from harness.frames import framed, receive
 from monitoring import stats
+from operating import reconfig
 
 ZONE = make_zone("example.", 1, "sub NS ns.other.", "big TXT " + " ".join(["x" * 200] * 4))
 
@@ -44,18 +45,16 @@ OVER_TCP = [PLAIN, PLAIN, query(rdtype="AXFR"), query("elsewhere.", "AXFR"),
 
 
 def send_traffic(server):
-    with socket.socket(type=socket.SOCK_DGRAM) as client:
-        client.settimeout(20)
-        client.connect((server.address, server.port))
+    with server.connect(tcp=False) as client:
         for wire in UNANSWERED:
             client.send(wire)
         for wire in ANSWERED:
             client.send(wire)
             client.recv(65535)
-    with socket.create_connection((server.address, server.port), 20) as client:
+    with server.connect() as client:
         for wire in OVER_TCP:
-            client.sendall(struct.pack(">H", len(wire)) + wire)
-            client.recv(struct.unpack(">H", client.recv(2))[0], socket.MSG_WAITALL)
+            client.sendall(framed(wire))
+            receive(client)
 
 
 def log_lines(server):
@@ -168,8 +167,7 @@ def test_zones_that_come_or_change_at_run_time_are_counted(assay):
         assay.wait_for_serial("new.", 1)
         assay.query("new.", "MX")
     assay.clauses[-1] = assay.clauses[-1].replace("other", "renamed")
-    assay.write_config()
-    assay.control("reconfig")
+    reconfig(assay)
     assay.query("new.", "MX")
     assert stats(assay)["zone.primary"] == 1
     assay.control("delzone", "new")

@@ -1,6 +1,5 @@
 """DNS over TLS: real clients, padding, tickets, OCSP, new certificates, and idle connections."""
 import contextlib
-import os
 import re
 import signal
 import socket
@@ -8,13 +7,16 @@ import ssl
 import time
 
 import dns.edns
+import dns.exception
 import dns.message
 import dns.query
 import pytest
 
 from harness import Key, make_zone, own, peer, run, wait_until
 from harness.certificates import install, listen
+from harness.frames import framed, receive
 from operating import debian_control, reconfig
+from privileges import as_root
 
 NAME = "ns.example"
 PADDING = dns.edns.GenericOption(dns.edns.PADDING, bytes(20))
@@ -31,7 +33,7 @@ class Service:
         assay.add_zone("example.", make_zone("example.", 1, "www A 192.0.2.1", *LARGE))
 
     def plain(self):
-        return socket.create_connection((self.assay.address, self.port), 20)
+        return self.assay.connect(self.port)
 
     def connect(self, context=None, session=None):
         context = context or self.issuer.client()
@@ -54,18 +56,6 @@ class Service:
 @pytest.fixture
 def service(lab, assay, issuer):
     return Service(lab, assay, issuer)
-
-
-def receive(connection):
-    with connection.makefile("rb", buffering=0) as file:
-        def exactly(count):
-            data = b""
-            while len(data) < count:
-                data += (piece := file.read(count - len(data)))
-                assert piece, "the connection was closed"
-            return data
-
-        return exactly(int.from_bytes(exactly(2), "big"))
 
 
 def exchange(connection, query):
@@ -140,8 +130,7 @@ def test_a_client_that_reads_late_gets_every_answer(service, assay):
     queries = [dns.message.make_query("large.example.", "TXT", id=id) for id in range(210)]
     with service.connect() as connection:
         connection.suppress_ragged_eofs = False
-        connection.sendall(b"".join(len(wire := query.to_wire()).to_bytes(2, "big") + wire
-                                    for query in queries))
+        connection.sendall(b"".join(framed(query.to_wire()) for query in queries))
         assert assay.lookup("www.example.") == ["192.0.2.1"]
         replies = [receive(connection) for _ in range(200)]
         assert connection.recv(1) == b""
@@ -237,8 +226,8 @@ def test_a_bad_certificate_stops_the_start(service, assay, issuer):
     assert result.returncode == 1 and "is not the key of" in result.stderr
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can drop privileges")
-def test_a_key_that_only_root_can_read(service, assay, issuer):
+@as_root
+def test_a_key_that_only_root_can_read_is_renewed_only_in_place(service, assay, issuer):
     key, pem = assay.settings["tls-service-key"], assay.settings["tls-service-pem"]
     key.chmod(0o600)
     assay.folder.chmod(0o777)
@@ -255,8 +244,8 @@ def test_a_key_that_only_root_can_read(service, assay, issuer):
     assert service.served() == in_place.der()
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="only root can change root")
-def test_a_key_outside_the_chroot(service, assay, issuer):
+@as_root
+def test_a_key_outside_the_chroot_is_renewed_in_place(service, assay, issuer):
     key = assay.settings["tls-service-key"] = service.certificate.key
     assay.settings["chroot"] = assay.folder
     assay.start()
@@ -330,7 +319,7 @@ def test_unfinished_handshakes_are_bounded(service, assay):
 @pytest.mark.parametrize("reject, served", [("no", 3), ("yes", 1)])
 def test_handshakes_that_end_together_share_the_places(service, assay, issuer, reject, served):
     def is_served(connection):
-        with contextlib.suppress(OSError, AssertionError):
+        with contextlib.suppress(OSError, EOFError):
             return works(connection)
         return False
 

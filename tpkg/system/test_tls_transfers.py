@@ -11,6 +11,8 @@ import pytest
 
 from harness import Assay, Key, Nsd, make_zone
 from harness.certificates import Issuer, install, listen
+from harness.frames import receive
+from operating import reconfig
 
 PRIMARY, SECONDARY = "primary.example", "secondary.example"
 PASSWORD = "open sesame 4711"
@@ -117,8 +119,7 @@ def transfer_rcode(port, context=None, source="127.0.0.1", key=None):
     with socket.create_connection(("127.0.0.1", port), 20, (source, 0)) as plain:
         with context.wrap_socket(plain, server_hostname=PRIMARY) if context else plain as line:
             dns.query.send_tcp(line, query)
-            header = line.makefile("rb").read(6)
-            return header[5] & 0xf
+            return receive(line)[3] & 0xf
 
 
 def test_a_transfer_needs_the_right_issuer_name_and_address(lab, assay, issuer):
@@ -203,8 +204,7 @@ def test_a_reconfig_brings_a_tls_auth_unless_it_is_unusable(lab, assay, issuer):
     for password, status in ("wrong 0815", 1), (PASSWORD, 0):
         assay.clauses.clear()
         follow(assay, port, issuer, issuer.issue(SECONDARY, password=PASSWORD), password=password)
-        assay.write_config()
-        result = assay.control("reconfig", check=False)
+        result = reconfig(assay, check=False)
         assert result.returncode == status and password not in result.stdout + assay.log()
     assay.wait_for_serial("example.", 1)
 

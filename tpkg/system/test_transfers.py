@@ -1,7 +1,11 @@
 """Transfers and NOTIFY in both directions, with NSD, Knot and BIND."""
+import re
+
 import dns.rdatatype
 import pytest
 
+from fake_primary import start_primary
+from gatekeeper import ZONE
 from harness import Assay, Bind, Key, Knot, Nsd, Signer, make_zone
 
 KEEP_IXFR = "store-ixfr: yes\ncreate-ixfr: yes"
@@ -119,3 +123,15 @@ def test_the_timers_that_nsd_left_behind_are_honoured(lab, nsd, assay):
     assay.wait_for_serial("example.", 1)
     assay.wait_until(lambda: "state: ok" in assay.control("zonestatus", "example.").stdout)
     assert "Could not tcp connect" not in assay.log()
+
+
+def test_a_transfer_is_logged_as_by_nsd(lab, assay_or_nsd):
+    primary = start_primary(lab, make_zone(ZONE), key=Key("No-Dot"))
+    assay_or_nsd.add_zone(ZONE, primary=primary, key=primary.key)
+    assay_or_nsd.start()
+    assay_or_nsd.wait_for_log("serial 0 is updated to 1")
+    note = rf"received update to serial 1 at \S+ from 127.0.0.1@{primary.port} " \
+           "TSIG verified with key No-Dot"
+    first, second = re.findall("info: (.*received update.*)", assay_or_nsd.log())
+    assert re.fullmatch(f'xfrd: zone {ZONE} committed "{note}"', first)
+    assert re.fullmatch(rf"zone {ZONE} {note} of \d+ bytes in \S+ seconds", second)

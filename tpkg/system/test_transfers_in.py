@@ -11,27 +11,20 @@ import dns.rcode
 import dns.rrset
 import pytest
 
-from fake_primary import FakePrimary, raw_record, record
-from gatekeeper import as_zone, children, store_of
+from fake_primary import FakePrimary, raw_record, record, start_primary
+from gatekeeper import ZONE, as_zone, use_verifier, wait_for_status
 from harness import Key, make_zone
-
-ZONE = "example."
+from harness.processes import children
+from operating import status_of
+from storage import store_of
 
 
 def add_primary(lab, serial=1, *records, address="127.0.0.1", key=None, **timers):
-    primary = lab.add(FakePrimary)
-    primary.address, primary.key = address, key
-    primary.publish(make_zone(ZONE, serial, *records, **timers))
-    primary.start()
-    return primary
-
-
-def status(server):
-    return server.control("zonestatus", ZONE).stdout
+    return start_primary(lab, make_zone(ZONE, serial, *records, **timers), key=key, address=address)
 
 
 def wait_until_idle(server):
-    server.wait_until(lambda: "wait:" in status(server), "the end of the round")
+    server.wait_until(lambda: "wait:" in status_of(server), "the end of the round")
 
 
 def follow(server, *primaries, options="", serial=1):
@@ -48,7 +41,7 @@ def update(primary, server, serial, *records, **timers):
 
 def wait_for_failure(server, primary, reason):
     line = rf'primary-failure: "{primary.address}@{primary.port} at \S+ .*{reason}'
-    server.wait_until(lambda: re.search(line, status(server)), f"the failure /{reason}/")
+    server.wait_until(lambda: re.search(line, status_of(server)), f"the failure /{reason}/")
 
 
 def on(kind, script):
@@ -61,7 +54,7 @@ def test_primaries_are_tried_in_turn_and_each_failure_is_shown(lab, assay):
     follow(assay, dead, refusing, good)
     wait_for_failure(assay, dead, "Connection refused")
     wait_for_failure(assay, refusing, "REFUSED")
-    assert "state: ok" in status(assay) and f"@{good.port}" not in status(assay)
+    assert "state: ok" in status_of(assay) and f"@{good.port}" not in status_of(assay)
     assert f"example.: Could not tcp connect to 127.0.0.1@{dead.port}: Conn" in assay.log()
     assay.wait_for_log(f"zone example. received error code REFUSED from 127.0.0.1@{refusing.port}")
 
@@ -104,7 +97,7 @@ def test_a_notify_during_a_transfer_is_not_lost(lab, assay):
     update(primary, assay, 2)
     assay.wait_until(lambda: primary.count("IXFR"))
     update(primary, assay, 3)
-    assay.wait_until(lambda: 'notified-serial: "3 ' in status(assay))
+    wait_for_status(assay, 'notified-serial: "3 ')
     go_on.set()
     assay.wait_for_serial(ZONE, 3)
 
@@ -222,23 +215,23 @@ def test_nothing_of_a_faulty_transfer_is_served_and_a_good_one_follows(lab, assa
     assay.settings["tcp-timeout"] = 2
     served = as_zone(make_zone(ZONE))
     follow(assay, primary, options="size-limit-xfr: 100000")
-    primary.publish(make_zone(ZONE, 2, "new A 192.0.2.7"))
+    newer = primary.publish(make_zone(ZONE, 2, "new A 192.0.2.7"))
     if kind == "AXFR":
-        primary.add_version(ZONE, primary.publish(make_zone(ZONE, 2, "new A 192.0.2.7")), history=0)
+        primary.add_version(ZONE, newer, history=0)
     for script, reason in MISBEHAVIOUR:
         primary.script, mark = script, assay.log_mark()
         primary.notify(assay, ZONE, 2)
         assay.wait_for_log(f"error: xfrd: zone example., from .*{reason}", since=mark)
         wait_until_idle(assay)
         wait_for_failure(assay, primary, reason)
-        assert 'commit-serial: "1 ' in status(assay), reason
+        assert 'commit-serial: "1 ' in status_of(assay), reason
         assert assay.axfr(ZONE, primary.key) == served, reason
         assert not list(store_of(assay).glob("*.diff")), reason
     primary.script = with_gap(99)
     primary.notify(assay, ZONE, 2)
     assay.wait_for_serial(ZONE, 2)
     assert len(assay.axfr(ZONE, primary.key).nodes) == 3 + 99
-    assert "primary-failure" not in status(assay)
+    assert "primary-failure" not in status_of(assay)
 
 
 def test_a_primary_that_trickles_for_ever_holds_up_neither_other_zones_nor_expiry(lab, assay):
@@ -273,7 +266,7 @@ def test_an_ixfr_that_does_not_fit_changes_nothing_while_the_axfr_fails(lab, ass
     primary.publish(make_zone(ZONE, 1, "ours A 192.0.2.2"))
     update(primary, assay, 2, "new A 192.0.2.7")
     wait_for_failure(assay, primary, "REFUSED")
-    assert assay.axfr(ZONE) == served and "state: refreshing" in status(assay)
+    assert assay.axfr(ZONE) == served and "state: refreshing" in status_of(assay)
     primary.script = None
     assay.wait_for_serial(ZONE, 2)
     assert assay.axfr(ZONE) == as_zone(make_zone(ZONE, 2, "new A 192.0.2.7"))
@@ -302,7 +295,7 @@ def test_a_primary_that_announces_a_newer_serial_and_sends_an_older_is_not_follo
     primary.script = lambda request: request.send([old.soa, *old.others, old.soa])
     primary.notify(assay, ZONE, 6)
     wait_for_failure(assay, primary, "has serial 3, older than our 5")
-    assert assay.axfr(ZONE) == as_zone(make_zone(ZONE, 5)) and "state: ok" not in status(assay)
+    assert assay.axfr(ZONE) == as_zone(make_zone(ZONE, 5)) and "state: ok" not in status_of(assay)
 
 
 @pytest.mark.parametrize("victim", ["xfrd", "main", "all"])
@@ -380,7 +373,7 @@ def test_a_zone_refreshes_expires_and_comes_back(lab, assay_or_nsd):
     primary.stop()
     server.wait_for_log(r"error: xfrd: zone example\. has expired")
     server.wait_until(lambda: server.query(ZONE, "SOA").rcode() == dns.rcode.SERVFAIL)
-    assert "state: expired" in status(server)
+    assert "state: expired" in status_of(server)
     primary.start()
     server.wait_for_serial(ZONE, 2)
 
@@ -440,12 +433,12 @@ def follow_through_gate(lab, assay, *primaries):
     """The verifier refuses zones that have BAD, and waits while the file "hold" exists."""
     verifier = lab.write("verifier", f"#!/bin/sh\nwhile [ -e {lab.folder}/hold ]; do sleep 0.02; "
                          "done\n! grep -q poison\n", executable=True)
-    assay.configure(f"verify:\n enable: yes\n port: {lab.port()}")
-    follow(assay, *primaries, options=f"verifier: {verifier}")
+    use_verifier(lab, assay, verifier)
+    follow(assay, *primaries)
 
 
 def wait_until_refused(assay, serial):
-    assay.wait_until(lambda: f"bad-serial: {serial}\n" in status(assay), f"{serial} was refused")
+    assay.wait_until(lambda: f"bad-serial: {serial}\n" in status_of(assay), f"{serial} was refused")
 
 
 def ask_again(assay, primary):
@@ -526,7 +519,7 @@ def test_a_slow_verifier_causes_no_repeated_transfer_and_updates_queue(lab, assa
     update(primary, assay, 2, BAD)
     assay.wait_until(lambda: primary.count("SOA") >= 2)
     update(primary, assay, 3)
-    assay.wait_until(lambda: 'commit-serial: "3 ' in status(assay))
+    wait_for_status(assay, 'commit-serial: "3 ')
     assert assay.log().count('committed "received update to serial 2') == 1
     assert primary.transfers()[-1] == ("IXFR", 2) and assay.serial(ZONE) == 1
     hold.unlink()

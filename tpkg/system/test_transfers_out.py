@@ -1,6 +1,5 @@
 """What a primary answers to transfer requests, and how NOTIFY is sent and received."""
 import socket
-import struct
 import time
 
 import dns.flags
@@ -195,29 +194,6 @@ def test_the_largest_record_fits_and_a_larger_one_fails_the_transfer(assay):
     with pytest.raises(dns.query.TransferError, match="SERVFAIL"):
         assay.axfr("over.", KEY)
     assay.wait_for_log(r"transfer of over\. failed: a record at big\.over\.")
-
-
-def test_a_running_axfr_keeps_its_version(assay):
-    def zone(serial):
-        return make_zone("example.", serial, f"$GENERATE 1-40000 h$ TXT {f'{serial}' * 250}")
-
-    assay.add_zone("example.", zone(1))
-    assay.start()
-    with socket.socket() as sock:
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
-        sock.settimeout(30)
-        sock.connect((assay.address, assay.port))
-        dns.query.send_tcp(sock, transfer_query("example."))
-        sock.recv(1, socket.MSG_PEEK)
-        assay.update_zone("example.", zone(2))
-        assay.wait_for_serial("example.", 2)
-        stream, records, old = sock.makefile("rb"), 0, 0
-        while records < 40004:
-            wire = stream.read(*struct.unpack("!H", stream.read(2)))
-            records += struct.unpack_from("!H", wire, 6)[0]
-            old += wire.count(b"1" * 250)
-    assert old == 40000
-    assert outline(dns.message.from_wire(wire, one_rr_per_rrset=True))[-1] == 1
 
 
 def test_notify_is_signed_names_the_serial_and_comes_from_the_outgoing_interface(lab, assay_or_nsd):

@@ -10,19 +10,21 @@ import dns.query
 import dns.tsig
 import pytest
 
-from gatekeeper import ZONE, Gatekeeper, children, process_status, store_of, use_verifier
+from gatekeeper import ZONE, Gatekeeper, use_verifier
 from harness import Assay, Bind, Key, Signer, make_zone, own, peer, run
 from harness.certificates import install, listen
-from test_https import NAME, Client
+from harness.processes import children, parent_of
+from https_client import NAME, Client
+from operating import check_signatures, reconfig
+from storage import store_of
 from updating import OPEN, Pipeline, make_update, rcode, reason, send
 
 WWW = "add www 300 A 192.0.2.1"
 KEY = Key()
-KEYED = (f'key:\n name: {KEY.name}\n algorithm: {KEY.algorithm}\n secret: "{KEY.secret}"')
 
 
 def serve(server, *records, options=OPEN, **zone):
-    server.configure(KEYED + "\ndnssec-policy:\n name: plain")
+    server.configure(KEY.clause() + "\ndnssec-policy:\n name: plain")
     file = server.add_zone(ZONE, make_zone(ZONE, 1, *records), options=options, **zone)
     server.start()
     return file
@@ -30,13 +32,6 @@ def serve(server, *records, options=OPEN, **zone):
 
 def host(number):
     return make_update(f"add host{number} 300 A 192.0.2.1")
-
-
-def datagrams(server):
-    client = socket.socket(type=socket.SOCK_DGRAM)
-    client.settimeout(20)
-    client.connect((server.address, server.port))
-    return client
 
 
 @pytest.mark.parametrize("program, flags", [("nsupdate", []), ("nsupdate", ["-v"]),
@@ -96,8 +91,7 @@ def test_only_those_who_are_listed_may_update(assay):
 def test_the_option_comes_and_goes_with_a_reconfig(assay):
     def reconfigure(options):
         assay.zones[ZONE].options = options
-        assay.write_config()
-        assay.control("reconfig")
+        reconfig(assay)
 
     serve(assay, options="")
     assert send(assay, WWW) == "NOTIMP"
@@ -148,7 +142,7 @@ def random_line(dice, serial):
 
 
 def records(server):
-    return sorted(server.axfr(ZONE).to_text(relativize=False).splitlines())
+    return sorted(server.axfr_text(ZONE).splitlines())
 
 
 def test_random_updates_have_the_same_effect_as_in_bind(lab, assay):
@@ -176,7 +170,7 @@ def test_what_is_acknowledged_survives_a_kill_and_cannot_be_replayed(assay):
     captured = make_update(WWW, key=KEY).to_wire()
 
     def replay(number):
-        with datagrams(assay) as client:
+        with assay.connect(tcp=False) as client:
             client.send(number.to_bytes(2, "big") + captured[2:])
             return client.recv(512)[3] & 15
 
@@ -204,7 +198,7 @@ def test_a_datagram_that_is_sent_again_is_applied_once(lab, assay):
     serve(assay)
     keeper.hold(ZONE, 2)
     wire = make_update("prereq nxdomain www", WWW).to_wire()
-    with datagrams(assay) as client:
+    with assay.connect(tcp=False) as client:
         client.send(wire)
         keeper.wait_for(ZONE, 2)
         client.send(wire)
@@ -294,7 +288,7 @@ def test_the_death_of_the_reload_child_is_no_acknowledgement(lab, assay):
     keeper, pipeline, first = behind_a_verifier(lab, assay)
     second = pipeline.post(make_update("prereq yxdomain www"))
     assay.expect_deaths = True
-    os.kill(int(process_status(keeper.wait_for(ZONE, 2))["PPid"]), signal.SIGKILL)
+    os.kill(parent_of(keeper.wait_for(ZONE, 2)), signal.SIGKILL)
     assert [rcode(pipeline.reply(number)) for number in (first, second)] == ["SERVFAIL", "NXDOMAIN"]
     assert assay.serial(ZONE) == 1
 
@@ -316,8 +310,7 @@ def test_a_permission_that_is_withdrawn_stops_an_update_that_waits(lab, assay):
     second = pipeline.post(host(1))
     pipeline.settle()
     assay.zones[ZONE].options = "allow-update: 192.0.2.1 NOKEY"
-    assay.write_config()
-    assay.control("reconfig")
+    reconfig(assay)
     keeper.release(ZONE, 2)
     assert rcode(pipeline.reply(second)) == "REFUSED" and not assay.lookup("host1.example.")
 
@@ -350,7 +343,7 @@ def test_secondaries_are_notified_and_get_increments(lab, assay):
 
 
 @pytest.mark.parametrize("denial", ["", "nsec3: yes", "nsec3: yes\n nsec3-opt-out: yes"])
-def test_a_zone_that_we_sign_stays_valid_under_random_updates(lab, assay, denial):
+def test_a_zone_that_we_sign_stays_valid_under_random_updates(assay, denial):
     assay.configure(f"dnssec-policy:\n name: mine\n {denial}")
     serve(assay, options=OPEN + "\nsign-zone: mine")
     dice, pipeline, before = random.Random(5), Pipeline(assay), assay.serial(ZONE)
@@ -359,7 +352,7 @@ def test_a_zone_that_we_sign_stays_valid_under_random_updates(lab, assay, denial
                    for _ in range(4)]
         assert "SERVFAIL" not in [rcode(pipeline.reply(number)) for number in numbers]
     assert assay.serial(ZONE) >= before + 10
-    run("ldns-verify-zone", lab.write("signed", assay.axfr(ZONE).to_text(relativize=False)))
+    check_signatures(assay)
 
 
 def test_a_client_of_a_zone_that_we_sign_sees_the_signed_zone_but_cannot_change_it(assay):

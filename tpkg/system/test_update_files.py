@@ -2,8 +2,10 @@
 import dns.zone
 import pytest
 
-from gatekeeper import ZONE, Gatekeeper, store_of
+from gatekeeper import ZONE, Gatekeeper
 from harness import Assay, make_zone, own, run
+from operating import deploy, reconfig
+from storage import store_of
 from updating import OPEN, send
 
 OLD = "old A 192.0.2.1"
@@ -27,11 +29,6 @@ def text(serial, *records):
     return make_zone(ZONE, serial, OLD, "gone A 192.0.2.1", *records)
 
 
-def deploy(server, contents):
-    server.write_zone(ZONE, contents)
-    return server.control("reload", "--wait", ZONE, check=False).stdout
-
-
 def hosts(server):
     names = {name.labels[0].decode() for name, _ in server.axfr(ZONE).iterate_rdatasets("A")}
     return names - {"ns"}
@@ -41,7 +38,7 @@ def test_an_edit_of_the_file_is_merged_with_the_updates(assay, options):
     file = start(assay, options)
     serial = assay.serial(ZONE)
     edited = text(1, "new A 192.0.2.3").replace(OLD, "")
-    assert "published" in deploy(assay, edited)
+    assert "published" in deploy(assay, edited).stdout
     assert hosts(assay) == {"dyn", "new"} and assay.serial(ZONE) == serial + 1
     assay.wait_for_log("differs from its file in 2 records")
     assay.control("write")
@@ -80,10 +77,10 @@ def test_a_large_zone_keeps_its_file_apart_through_folds(assay):
 
 def test_an_overlap_is_logged_and_a_conflict_refused(assay, options):
     start(assay, options)
-    result = deploy(assay, text(2, "dyn CNAME old"))
+    result = deploy(assay, text(2, "dyn CNAME old")).stdout
     assert "conflicts with dynamic updates: CNAME and other data at the same name, dyn." in result
     assert send(assay, "add more 300 A 192.0.2.4") == "NOERROR"
-    assert "published" in deploy(assay, text(2, "dyn A 192.0.2.9"))
+    assert "published" in deploy(assay, text(2, "dyn A 192.0.2.9")).stdout
     assert assay.lookup("dyn.example.") == ["192.0.2.2", "192.0.2.9"]
     assay.wait_for_log("both the zone file and a dynamic update changed dyn.example. A")
 
@@ -92,7 +89,7 @@ def test_a_refused_file_is_approved_with_the_updates_in_it(lab, assay):
     keeper = Gatekeeper(lab, assay)
     start(assay)
     keeper.refuse(ZONE, 50)
-    assert "refused" in deploy(assay, text(50, "new A 192.0.2.3"))
+    assert "refused" in deploy(assay, text(50, "new A 192.0.2.3")).stdout
     assert send(assay, "add more 300 A 192.0.2.4") == "NOERROR"
     assert assay.control("approve", ZONE, 50, check=False).returncode == 1
     assay.control("reload", "--wait", check=False)
@@ -170,8 +167,7 @@ def test_updates_are_saved_when_their_zone_goes(lab, assay, how):
     if how == "restart":
         assay.restart()
     else:
-        assay.write_config()
-        assay.control("reconfig")
+        reconfig(assay)
     assert rescued(assay) == before
 
 

@@ -8,9 +8,11 @@ import time
 
 import pytest
 
-from gatekeeper import (ZONE, Gatekeeper, fails, follow, offer, process_status, use_verifier,
-                        version, wait_for_end)
+from gatekeeper import (ZONE, Gatekeeper, fails, follow, offer, use_verifier, version,
+                        wait_for_status)
 from harness import Assay, Nsd, Signer, break_signature, make_zone, run
+from harness.processes import process_status, wait_for_end
+from operating import deploy
 
 LARGE = 3000  # hosts, whose text is several times what a pipe holds
 
@@ -24,8 +26,7 @@ def judge(lab, assay, command, options="", text=version(2)):
     use_verifier(lab, assay, command, options)
     assay.add_zone(ZONE)
     assay.start()
-    assay.write_zone(ZONE, text)
-    return assay.control("reload", "--wait", ZONE, check=False)
+    return deploy(assay, text)
 
 
 def drop_flood(assay):
@@ -315,3 +316,10 @@ def test_a_verifier_can_query_the_candidate_at_the_address_it_is_given(lab, assa
     asking = script(lab, 'dig +short -p "$VERIFY_PORT" "@$VERIFY_IP_ADDRESS" v2.example. | grep .')
     assert judge(lab, assay, asking).returncode == 0
     assert "info: 192.0.2.1\n" in assay.log()
+
+
+def test_a_tab_from_a_verifier_is_a_space_in_zonestatus(lab, assay):
+    complains = script(lab, r"[ $VERIFY_SERIAL = 1 ] || { printf 'www\tA\n'; exit 1; }")
+    use_verifier(lab, assay, complains)
+    offer(follow(lab, assay), assay, 2)
+    wait_for_status(assay, 'exited with 1: www A"')

@@ -16,7 +16,7 @@ import dns.query
 import dns.rcode
 import pytest
 
-from harness import Assay, Lab, make_zone, own, run, wait_until
+from harness import Assay, Lab, make_zone, wait_until
 from harness.wire import Wire, ip
 from monitoring import stats
 from updating import make_update
@@ -48,16 +48,14 @@ def server(wire):
                                 "ipv4-edns-size": 4096, "ipv6-edns-size": 4096})
         server.add_zone("example.", make_zone("example.", 1, *RECORDS),
                         options=f"allow-update: {Wire.CLIENT[0]} NOKEY")
-        if "no libxdp" in run(own("nsd-checkconf"), server.write_config(), check=False).stderr:
-            pytest.skip("this build has no libxdp")
         yield server
 
 
 @pytest.fixture
 def catch_all():
     """libxdp's own program, which sends every frame to the sockets."""
-    return next(Path("/usr/lib").glob("*/bpf/xsk_def_xdp_prog.o"), None) or pytest.skip(
-        "libxdp's default program is not installed")
+    [program] = Path("/usr/lib").glob("*/bpf/xsk_def_xdp_prog.o")
+    return program
 
 
 def query(name="www.example.", rdtype="A", **options):

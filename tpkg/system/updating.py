@@ -2,7 +2,6 @@
 
     send(assay, "prereq nxdomain www", "add www 300 A 192.0.2.1")       # gives "NOERROR"
 """
-import socket
 import time
 
 import dns.edns
@@ -50,7 +49,7 @@ class Pipeline:
     """A connection on which requests need not wait for one another's replies."""
 
     def __init__(self, server: Server) -> None:
-        self.socket = socket.create_connection((server.address, server.port), 20)
+        self.socket = server.connect()
         self.socket.setblocking(False)
         self._last_id = 0
         self._replies: dict[int, dns.message.Message] = {}

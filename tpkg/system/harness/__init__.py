@@ -14,7 +14,17 @@
         assert gate.lookup("new.example.", "A") == ["192.0.2.7"]
 
 Run tests with `/usr/bin/python3 -m pytest -n2 tpkg/system/test_NAME.py`, after `make`.
-conftest.py has the fixtures, server.py what all servers can do, zones.py the zone makers.
+Here, server.py has what all servers can do, zones.py the zone makers, and processes.py what /proc
+shows. No test imports another: what tests share lies beside them.
+
+    conftest.py       the fixtures
+    gatekeeper.py     a verifier that the test steers, and versions to send through it
+    fake_primary.py   a primary that records and misbehaves
+    operating.py      the operator's commands
+    updating.py       dynamic updates
+    storage.py        the files of the zone store
+    privileges.py     root, other users and chroots
+    jumping_clock.py  a daemon at another time of day
 
 Never call a name server's program by its bare name: own("nsd-checkconf") is ours, and
 peer("nsd-checkconf") or peer("kdig") is Debian's. Peers are unpacked in build/peers on first use.
@@ -28,9 +38,10 @@ from .nsd import Assay, Nsd
 from .programs import TOP, Failure, own, peer, run, wait_until
 from .server import Authority, Key, Remote, Server
 from .unbound import Unbound
-from .zones import Signer, break_signature, make_zone
+from .zones import Signer, break_signature, make_zone, stamp
 
 __all__ = [
     "Assay", "Authority", "Bind", "Failure", "Key", "Knot", "Lab", "Nsd", "Remote", "Server",
-    "Signer", "TOP", "Unbound", "break_signature", "make_zone", "own", "peer", "run", "wait_until",
+    "Signer", "TOP", "Unbound", "break_signature", "make_zone", "own", "peer", "run", "stamp",
+    "wait_until",
 ]

@@ -1,5 +1,4 @@
 """Debian's NSD and Assay, which take the same configuration and commands."""
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -60,9 +59,7 @@ class Nsd(Authority):
             lines += [f"\t{option}: {value}"
                       for value in (values if isinstance(values, list) else [values])]
         lines.append(self.control_clause)
-        for key in self._keys():
-            lines += ["key:", f'\tname: "{key.name}"', f"\talgorithm: {key.algorithm}",
-                      f'\tsecret: "{key.secret}"']
+        lines += [key.clause() for key in self._keys()]
         return "\n".join([*lines, *self.clauses, *map(self._zone_clause, self.zones.values())])
 
     def _zone_clause(self, zone: Zone) -> str:
@@ -88,9 +85,7 @@ class Assay(Nsd):
         """Compiles a library, which the daemon then starts with."""
         library = self.folder.parent / f"{source.stem}.so"
         run("cc", "-D_GNU_SOURCE", "-shared", "-fPIC", "-o", library, source)
-        # The sanitizer would rather be the first library, but works as the second.
-        options = os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
-        self.launcher = ["env", f"LD_PRELOAD={library}", f"ASAN_OPTIONS={options}",
+        self.launcher = ["env", f"LD_PRELOAD={library}",
                          *(f"{name}={value}" for name, value in variables.items())]
 
     def finish(self) -> list[str]:

@@ -1,4 +1,5 @@
 """Finding programs, running them, and waiting."""
+import contextlib
 import functools
 import os
 import shlex
@@ -60,6 +61,12 @@ def run(*command: object, check: bool = True, stdin: str = "", cwd: Path | None 
         raise Failure(f"{shlex.join(words)} exited with {result.returncode}:\n"
                       f"{result.stdout}{result.stderr}")
     return result
+
+
+def send_signal(pid: int, number: int) -> None:
+    """To a process that may have ended."""
+    with contextlib.suppress(ProcessLookupError):
+        os.kill(pid, number)
 
 
 def wait_until(condition: Callable[[], T | None], what: str = "a condition",

@@ -1,10 +1,10 @@
 """What every server can do, and what the authoritative ones add."""
 import base64
-import contextlib
 import os
 import re
 import secrets
 import signal
+import socket
 import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ import dns.rdatatype
 import dns.tsig
 import dns.zone
 
-from .programs import TIMEOUT, Failure, Result, wait_until
+from .programs import TIMEOUT, Failure, Result, send_signal, wait_until
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,11 @@ class Key:
     name: str = "key.example."
     algorithm: str = "hmac-sha256"
     secret: str = field(default_factory=lambda: base64.b64encode(secrets.token_bytes(32)).decode())
+
+    def clause(self) -> str:
+        """For nsd.conf."""
+        return (f'key:\n\tname: "{self.name}"\n\talgorithm: {self.algorithm}\n'
+                f'\tsecret: "{self.secret}"')
 
     def for_dnspython(self) -> dns.tsig.Key:
         algorithm = dns.tsig.HMAC_MD5 if self.algorithm == "hmac-md5" else self.algorithm
@@ -121,8 +126,7 @@ class Server(ABC):
         def send(number: int) -> list[int]:
             pids = self.pids()
             for pid in pids:
-                with contextlib.suppress(ProcessLookupError):
-                    os.kill(pid, number)
+                send_signal(pid, number)
             return pids
 
         send(signal.SIGSTOP)
@@ -183,6 +187,17 @@ class Server(ABC):
 
         self.wait_until(search, f"the log line /{pattern}/", timeout)
         return wait_until(search)
+
+    def connect(self, port: int | None = None, tcp: bool = True) -> socket.socket:
+        """A socket on which no call blocks for ever."""
+        client = socket.socket(type=socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM)
+        client.settimeout(TIMEOUT)
+        try:
+            client.connect((self.address, port or self.port))
+        except OSError:
+            client.close()
+            raise
+        return client
 
     def ask(self, message: dns.message.Message, tcp: bool = False, port: int | None = None,
             timeout: float = 10) -> dns.message.Message:
@@ -267,10 +282,10 @@ class Authority(Server):
         self.write_zone(origin, text)
         self.reload(origin)
 
-    def serial(self, origin: str, port: int | None = None) -> int | None:
+    def serial(self, origin: str, port: int | None = None, timeout: float = 10) -> int | None:
         """None if the zone is not served, or the server does not answer."""
         try:
-            response = self.query(origin, "SOA", tcp=True, port=port, timeout=2)
+            response = self.query(origin, "SOA", tcp=True, port=port, timeout=timeout)
         except (OSError, EOFError, dns.exception.Timeout):
             return None
         for rrset in response.answer:
@@ -293,3 +308,7 @@ class Authority(Server):
     def axfr(self, origin: str, key: Key | None = None, port: int | None = None) -> dns.zone.Zone:
         """The zone, with absolute names. Two of them compare with ==."""
         return dns.zone.from_xfr(self.transfer(origin, key=key, port=port), relativize=False)
+
+    def axfr_text(self, origin: str) -> str:
+        """The same as a zone file, with one record a line."""
+        return str(self.axfr(origin).to_text(relativize=False))

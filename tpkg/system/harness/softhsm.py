@@ -29,11 +29,11 @@ class SoftHsm:
         run("softhsm2-util", "--init-token", "--free", "--label", self.label, "--pin", self.pin,
             "--so-pin", "officer", env=self.environment)
 
-    def add_key(self, key_id: str, *genpkey: str) -> None:
-        """Puts in a key that `openssl genpkey` makes, by default one on P-256."""
+    def add_key(self, key_id: str) -> None:
+        """Puts in a new key on P-256."""
         file = self.folder / "key.pem"
-        run("openssl", "genpkey", "-out", file,
-            *(genpkey or ("-algorithm", "EC", "-pkeyopt", "ec_paramgen_curve:P-256")))
+        run("openssl", "genpkey", "-out", file, "-algorithm", "EC", "-pkeyopt",
+            "ec_paramgen_curve:P-256")
         run("softhsm2-util", "--import", file, "--token", self.label, "--label", key_id, "--id",
             key_id, "--pin", self.pin, env=self.environment)
 

@@ -1,17 +1,23 @@
 """Small zones as text, and their signing by other people's tools."""
 import tempfile
+import time
 from pathlib import Path
 
 from .programs import Failure, peer, run
 
 
 def make_zone(origin: str, serial: int = 1, *records: str, refresh: int = 3600, retry: int = 600,
-              expire: int = 86400) -> str:
+              expire: int = 86400, ttl: int = 300) -> str:
     """An SOA, the name server `ns` with its address, and `records`, relative to the origin."""
     return "\n".join([
-        f"$ORIGIN {origin}", "$TTL 300",
-        f"@ SOA ns hostmaster {serial} {refresh} {retry} {expire} 300",
+        f"$ORIGIN {origin}", f"$TTL {ttl}",
+        f"@ SOA ns hostmaster {serial} {refresh} {retry} {expire} {ttl}",
         "@ NS ns", "ns A 192.0.2.53", *records, ""])
+
+
+def stamp(seconds: float) -> str:
+    """A moment as signatures show it."""
+    return time.strftime("%Y%m%d%H%M%S", time.gmtime(seconds))
 
 
 class Signer:

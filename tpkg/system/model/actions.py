@@ -3,7 +3,6 @@ import contextlib
 import itertools
 import random
 import re
-import socket
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -12,6 +11,7 @@ import dns.rcode
 from fake_primary import FakePrimary, notify_message
 from harness import Assay
 from harness.programs import TIMEOUT
+from operating import control_socket
 from updating import OPEN, make_update, rcode, reason
 
 from .witness import CUT_OFF, Witness
@@ -51,10 +51,8 @@ class Actions:
 
     def command(self, line: str) -> str:
         """The answer, or nothing if the daemon went away."""
-        with socket.socket(socket.AF_UNIX) as connection, contextlib.suppress(
-                ConnectionError, FileNotFoundError):
-            connection.settimeout(TIMEOUT)
-            connection.connect(str(self._assay.folder / "control"))
+        with contextlib.suppress(ConnectionError, FileNotFoundError), \
+                control_socket(self._assay) as connection:
             connection.sendall(f"NSDCT1 {line}\n".encode())
             with connection.makefile() as lines:
                 answer = lines.read()

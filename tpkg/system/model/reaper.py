@@ -1,12 +1,11 @@
 """Finds a daemon's processes by their kind, and kills them."""
-import contextlib
-import os
 import re
 import signal
 import time
 from pathlib import Path
 
 from harness import Assay
+from harness.programs import send_signal
 
 RESIDENTS = "xfrd", "server", "verify server"
 KINDS = *RESIDENTS, "reload child", "verifier", "main", "all"
@@ -18,11 +17,6 @@ def children_of(pid: int) -> list[int]:
         return list(map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
     except OSError:
         return []
-
-
-def send(pid: int, number: int) -> None:
-    with contextlib.suppress(ProcessLookupError):
-        os.kill(pid, number)
 
 
 class Reaper:
@@ -51,7 +45,7 @@ class Reaper:
         else:
             found = [pid for pid in found[:1] if pid in self._find(kind)]
         for pid in found:
-            send(pid, signal.SIGKILL)
+            send_signal(pid, signal.SIGKILL)
         if kind in RESIDENTS:
             del self._residents[kind]
         return bool(found)
@@ -63,7 +57,7 @@ class Reaper:
 
     def _freeze(self, pid: int) -> list[int]:
         """Children come first in the list, so that none is woken by its parent's death."""
-        send(pid, signal.SIGSTOP)
+        send_signal(pid, signal.SIGSTOP)
         return [*(each for child in children_of(pid) for each in self._freeze(child)), pid]
 
     def _find(self, kind: str) -> list[int]:

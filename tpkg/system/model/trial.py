@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from fake_primary import FakePrimary, Request
 from harness import Assay, Failure, Lab
-from operating import pattern
+from operating import check_signatures, pattern
 
 from .actions import KILLED_VERIFIER, Actions
 from .reaper import KINDS, Reaper
@@ -178,4 +178,4 @@ class Trial:
         for zone in self._zones:
             if zone.signed and self._validated.get(zone.origin) != zone.seen:
                 self._validated[zone.origin] = zone.seen
-                self._witness.validate(zone)
+                check_signatures(self._assay, origin=zone.origin)

@@ -1,7 +1,6 @@
 """Asks for every zone's SOA every few milliseconds, and transfers each version that it finds."""
 import functools
 import socket
-import struct
 import threading
 from collections import Counter
 from collections.abc import Sequence
@@ -12,8 +11,8 @@ import dns.query
 import dns.rcode
 from dns.rdatatype import RdataType
 
-from harness import Assay, run
-from harness.programs import TIMEOUT
+from harness import Assay
+from harness.frames import framed, receive
 
 from .zones import Sight, Zone, data_of
 
@@ -24,17 +23,7 @@ CUT_OFF = (OSError, EOFError)
 
 @functools.cache
 def soa_query(origin: str) -> bytes:
-    wire = dns.message.make_query(origin, "SOA").to_wire()
-    return struct.pack("!H", len(wire)) + wire
-
-
-def receive(connection: socket.socket, size: int) -> bytes:
-    data = b""
-    while len(data) < size:
-        if not (more := connection.recv(size - len(data))):
-            raise EOFError
-        data += more
-    return data
+    return framed(dns.message.make_query(origin, "SOA").to_wire())
 
 
 class Witness:
@@ -85,11 +74,6 @@ class Witness:
             self._read_passes()
             self._zones[origin].check_serial(serial)
 
-    def validate(self, zone: Zone) -> None:
-        """Has ldns check the signatures."""
-        text = self._assay.axfr(zone.origin).to_text(relativize=False)
-        run("ldns-verify-zone", stdin=text)
-
     def _watch(self) -> None:
         try:
             while not self._done.wait(PAUSE):
@@ -103,12 +87,9 @@ class Witness:
         self._connection = None
 
     def _ask(self) -> list[bytes]:
-        connection = self._connection or socket.create_connection(
-            (self._assay.address, self._assay.port), TIMEOUT)
-        self._connection = connection
+        connection = self._connection = self._connection or self._assay.connect()
         connection.sendall(b"".join(map(soa_query, self._zones)))
-        return [receive(connection, int.from_bytes(receive(connection, 2), "big"))
-                for _ in self._zones]
+        return [receive(connection) for _ in self._zones]
 
     def _read_passes(self) -> None:
         for origin, serial, *names in map(str.split, self._passes.readlines()):
