@@ -1,4 +1,4 @@
-/* The table of control commands, which the daemon runs and the client's help lists. */
+/* What follows from control/table.h: running a command line, and what a client must know. */
 #ifndef CONTROL_COMMANDS_H
 #define CONTROL_COMMANDS_H
 

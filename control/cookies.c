@@ -1,66 +1,68 @@
 /* The commands that roll the cookie secret (RFC 9018, 5), in NSD's words. */
-#include "control/session.h"
+#include "control/call.h"
 
-static struct cookie_secrets current(const struct session *session)
+static struct cookie_secrets current(const struct call *call)
 {
-	return *session->handler->cookie_secrets(session->context);
+	return *call->daemon->cookie_secrets(call->context);
 }
 
-static void save(struct session *session, const struct cookie_secrets *secrets)
+static void save(const struct call *call, const struct cookie_secrets *secrets)
 {
 	struct error error;
 
-	if (session->handler->set_cookie_secrets(session->context, secrets, &error))
-		session_reply(session, "ok");
+	if (call->daemon->set_cookie_secrets(call->context, secrets, &error))
+		session_reply(call->session, "ok");
 	else
-		session_reply(session, "error: %s", error.text);
+		session_reply(call->session, "error: %s", error.text);
 }
 
-void cookies_add(struct session *session, const char *text)
+void command_add_cookie_secret(const struct call *call)
 {
-	struct cookie_secrets secrets = current(session);
+	struct cookie_secrets secrets = current(call);
+	const char *text = call->secret;
 
 	secrets.count = COOKIE_SECRETS_MAX;
 	if (!*text)
-		session_reply(session, "error: missing argument (cookie_secret)");
+		session_reply(call->session, "error: missing argument (cookie_secret)");
 	else if (!cookie_secret_parse(text, strlen(text), secrets.items[COOKIE_STAGING]))
-		session_reply(session, "error: invalid cookie secret: "
-				       "please provide a 128bit hex encoded secret");
+		session_reply(call->session, "error: invalid cookie secret: "
+					     "please provide a 128bit hex encoded secret");
 	else
-		save(session, &secrets);
+		save(call, &secrets);
 }
 
-void cookies_drop(struct session *session)
+void command_drop_cookie_secret(const struct call *call)
 {
-	struct cookie_secrets secrets = current(session);
+	struct cookie_secrets secrets = current(call);
 
 	if (--secrets.count)
-		save(session, &secrets);
+		save(call, &secrets);
 	else
-		session_reply(session, "error: can not drop the currently active cookie secret");
+		session_reply(call->session,
+			      "error: can not drop the currently active cookie secret");
 }
 
-void cookies_activate(struct session *session)
+void command_activate_cookie_secret(const struct call *call)
 {
-	struct cookie_secrets old = current(session);
+	struct cookie_secrets old = current(call);
 	struct cookie_secrets swapped = old;
 
 	memcpy(swapped.items[COOKIE_ACTIVE], old.items[COOKIE_STAGING], COOKIE_SECRET_SIZE);
 	memcpy(swapped.items[COOKIE_STAGING], old.items[COOKIE_ACTIVE], COOKIE_SECRET_SIZE);
 	if (old.count == COOKIE_SECRETS_MAX)
-		save(session, &swapped);
+		save(call, &swapped);
 	else
-		session_reply(session, "error: no staging cookie secret to activate");
+		session_reply(call->session, "error: no staging cookie secret to activate");
 }
 
-void cookies_print(struct session *session)
+void command_print_cookie_secrets(const struct call *call)
 {
-	struct cookie_secrets secrets = current(session);
+	struct cookie_secrets secrets = current(call);
 	struct buffer text = {0};
 
 	for (unsigned i = 0; i < secrets.count; i++)
 		buffer_printf(&text, "%s: %s\n", i == COOKIE_ACTIVE ? "active " : "staging",
 			      cookie_secret_text(secrets.items[i]).text);
-	session_finish(session, &text);
+	session_finish(call->session, &text);
 	buffer_free(&text);
 }

@@ -1,16 +1,16 @@
 /* The commands for the operator on call: verdicts, keys, and the orders. */
 #include "audit/audit.h"
-#include "control/session.h"
+#include "control/call.h"
 #include "gate/verdicts.h"
 #include "util/clock.h"
 #include "util/escape.h"
 #include "util/time_text.h"
 
-static struct zone_status status_of(const struct session *session, void *zone)
+static struct zone_status status_of(const struct call *call)
 {
 	struct zone_status status = {0};
 
-	session->handler->zone_status(session->context, zone, &status);
+	call->daemon->zone_status(call->context, call->zone, &status);
 	return status;
 }
 
@@ -101,16 +101,16 @@ static void begin_answer(const struct zone_status *status, struct json *json, st
 		buffer_puts(out, " serves nothing\n");
 }
 
-void oncall_verdicts(struct session *session, void *zone, bool as_json)
+void command_verdicts(const struct call *call)
 {
-	struct zone_status status = status_of(session, zone);
+	struct zone_status status = status_of(call);
 	struct buffer text = {0};
 	struct json json = {.out = &text};
 	struct error error;
 	bool ok;
 
-	begin_answer(&status, as_json ? &json : NULL, &text);
-	if (as_json) {
+	begin_answer(&status, call->json ? &json : NULL, &text);
+	if (call->json) {
 		json_begin_array(&json, "verdicts");
 		ok = verdicts_read(status.store_folder, status.name, json_verdict, &json, &error);
 		json_end_array(&json);
@@ -119,21 +119,21 @@ void oncall_verdicts(struct session *session, void *zone, bool as_json)
 		ok = verdicts_read(status.store_folder, status.name, print_verdict, &text, &error);
 	}
 	if (ok)
-		session_finish(session, &text);
+		session_finish(call->session, &text);
 	else
-		session_reply(session, "error %s", error.text);
+		session_reply(call->session, "error %s", error.text);
 	buffer_free(&text);
 }
 
-void oncall_keys(struct session *session, void *zone, bool as_json)
+void command_keys(const struct call *call)
 {
-	struct zone_status status = status_of(session, zone);
+	struct zone_status status = status_of(call);
 	struct cursor memory = standing_memory(status.standing, MEMORY_AUDIT);
 	struct buffer text = {0};
 	struct json json = {.out = &text};
 
-	begin_answer(&status, as_json ? &json : NULL, &text);
-	if (as_json) {
+	begin_answer(&status, call->json ? &json : NULL, &text);
+	if (call->json) {
 		audit_json_keys(memory, clock_now(), &json, "tracker");
 		json_end_object(&json);
 	} else if (memory.size) {
@@ -143,21 +143,28 @@ void oncall_keys(struct session *session, void *zone, bool as_json)
 			    "no keys are tracked: that starts with the first version that is "
 			    "published under audit:\n");
 	}
-	session_finish(session, &text);
+	session_finish(call->session, &text);
 	buffer_free(&text);
 }
 
-void oncall_order(struct session *session, void *zone, const struct order *order)
+void command_order(const struct call *call)
 {
-	struct zone_status status = status_of(session, zone);
+	struct zone_status status = status_of(call);
+	struct order order = {call->variant, call->has_serial, call->serial, .json = call->json};
 	struct error error;
 
 	/* An order interrupts the zone's verifier, which a mistyped one should not. */
-	if (order_subject(order, status.standing, &error))
-		session->handler->order(session->context, zone, order,
-					reload_wait_for_order(session, order));
+	if (order_subject(&order, status.standing, &error))
+		call->daemon->order(call->context, call->zone, &order,
+				    reload_wait_for_order(call->session, &order));
 	else
-		session_reply(session, "error zone %s: %s", status.label, error.text);
+		session_reply(call->session, "error zone %s: %s", status.label, error.text);
+}
+
+void command_discard_updates(const struct call *call)
+{
+	call->daemon->order(call->context, call->zone, &(struct order){.kind = ORDER_DISCARD},
+			    reload_wait_begin(call->session, false));
 }
 
 static void explain_rollback(const struct reload_verdict *verdict, struct buffer *out)

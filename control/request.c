@@ -17,7 +17,8 @@ enum {
 struct pending_request {
 	struct session *session; /* NULL once the client has gone */
 	enum request_kind kind;
-	bool asked; /* the daemon owes it an answer */
+	const char *list; /* as in the table */
+	bool asked;       /* the daemon owes it an answer */
 
 	struct buffer lines;
 	size_t sent;     /* of those */
@@ -26,11 +27,6 @@ struct pending_request {
 	const char *fault; /* why the list was cut short */
 	size_t count;
 };
-
-static bool reads_list(enum request_kind kind)
-{
-	return kind == REQUEST_ADDZONES || kind == REQUEST_DELZONES;
-}
 
 static void ask(struct pending_request *request, const char *text)
 {
@@ -57,10 +53,8 @@ static void finish(struct pending_request *request)
 
 	if (request->fault)
 		buffer_printf(&text, "error %s\n", request->fault);
-	if (reads_list(request->kind))
-		buffer_printf(&text, "%s %zu zones\n",
-			      request->kind == REQUEST_ADDZONES ? "added" : "deleted",
-			      request->count);
+	if (request->list)
+		buffer_printf(&text, "%s %zu zones\n", request->list, request->count);
 	session_finish(request->session, &text);
 	buffer_free(&text);
 	request_abandon(request);
@@ -129,12 +123,13 @@ void request_feed(struct pending_request *request, const uint8_t *data, size_t s
 	proceed(request);
 }
 
-void request_begin(struct session *session, enum request_kind kind, const char *arguments)
+void request_begin(struct session *session, enum request_kind kind, const char *arguments,
+		   const char *list)
 {
 	struct pending_request *request = xmalloc(sizeof(*request));
 
 	*request = (struct pending_request){
-		.session = session, .kind = kind, .ended = !reads_list(kind)};
+		.session = session, .kind = kind, .list = list, .ended = !list};
 	session->request = request;
 	if (request->ended)
 		ask(request, arguments);

@@ -36,8 +36,7 @@ void session_expect_input(struct session *session);
 /* Sends what the kernel takes now, and frees the session. */
 void session_close(struct session *session);
 
-/* wait.c: the session's answer becomes the verdicts, at once with `streaming` or else at the end.
- */
+/* wait.c: the answer becomes the verdicts, at once with `streaming` or else at the end. */
 struct reload_wait *reload_wait_begin(struct session *session, bool streaming);
 /* The answer becomes the result of the order. */
 struct reload_wait *reload_wait_for_order(struct session *session, const struct order *order);
@@ -45,38 +44,13 @@ struct reload_wait *reload_wait_for_order(struct session *session, const struct 
 void reload_wait_abandon(struct reload_wait *wait, bool tell);
 
 /* request.c: the answer is the daemon's. What the client sends after its command is fed. */
-void request_begin(struct session *session, enum request_kind kind, const char *arguments);
+void request_begin(struct session *session, enum request_kind kind, const char *arguments,
+		   const char *list);
 void request_feed(struct pending_request *request, const uint8_t *data, size_t size);
 void request_abandon(struct pending_request *request);
 
-/* status.c: the zonestatus command. */
-void status_of_zone(struct session *session, void *zone);
-void status_of_all(struct session *session);
-
-/* cookies.c: the commands that are about cookie secrets. */
-void cookies_add(struct session *session, const char *text);
-void cookies_drop(struct session *session);
-void cookies_activate(struct session *session);
-void cookies_print(struct session *session);
-
-/* oncall.c: the commands that are about verdicts. */
-void oncall_verdicts(struct session *session, void *zone, bool as_json);
-void oncall_keys(struct session *session, void *zone, bool as_json);
-void oncall_order(struct session *session, void *zone, const struct order *order);
+/* oncall.c: how an order went, in the words of its answer. */
 void oncall_print_result(const struct order *order, const struct reload_verdict *verdict,
 			 struct buffer *out);
-
-/* signer.c: the commands behind nsd-signer. A `zone` of NULL means all that are signed here. */
-enum signer_listing {
-	LIST_ZONES,
-	LIST_QUEUE,
-	LIST_KEYS,
-	LIST_DS
-};
-
-/* With false, the client has been told that the zone is not one of those. */
-bool signer_admits(struct session *session, void *zone);
-void signer_list(struct session *session, void *zone, enum signer_listing listing, bool as_json);
-void signer_order(struct session *session, void *only, const struct order *order);
 
 #endif

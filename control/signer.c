@@ -1,7 +1,7 @@
 /* The daemon's end of nsd-signer. */
 #include <stdlib.h>
 
-#include "control/session.h"
+#include "control/call.h"
 #include "sign/status.h"
 #include "util/clock.h"
 #include "util/escape.h"
@@ -30,7 +30,8 @@ static bool look_up(const struct session *session, void *zone, struct entry *ent
 	return true;
 }
 
-bool signer_admits(struct session *session, void *zone)
+/* With false, the client has been told that the zone is not signed here. NULL is admitted. */
+static bool admits(struct session *session, void *zone)
 {
 	struct entry entry;
 
@@ -118,7 +119,7 @@ static void print_heading(enum signer_listing listing, size_t count, struct buff
 		buffer_printf(out, "There are %zu zones configured\n", count);
 }
 
-void signer_list(struct session *session, void *zone, enum signer_listing listing, bool as_json)
+static void list(struct session *session, void *zone, enum signer_listing listing, bool as_json)
 {
 	struct buffer text = {0};
 	struct json json = {.out = &text};
@@ -144,7 +145,13 @@ void signer_list(struct session *session, void *zone, enum signer_listing listin
 	free(entries);
 }
 
-void signer_order(struct session *session, void *only, const struct order *order)
+void command_signer_list(const struct call *call)
+{
+	if (admits(call->session, call->zone))
+		list(call->session, call->zone, call->variant, call->json);
+}
+
+static void give_order(struct session *session, void *only, const struct order *order)
 {
 	const struct control_handler *daemon = session->handler;
 	struct entry entry;
@@ -162,4 +169,19 @@ void signer_order(struct session *session, void *only, const struct order *order
 		}
 	}
 	session_reply(session, "%zu zones scheduled for immediate signing.", count);
+}
+
+/* The number after the zone is a key tag. */
+void command_signer_order(const struct call *call)
+{
+	struct order order = {
+		.kind = ORDER_SIGN,
+		.request = {call->variant, call->has_serial, (uint16_t)call->serial},
+		.json = call->json,
+	};
+
+	if (call->serial > UINT16_MAX)
+		session_reply(call->session, "error %u is not a key tag", call->serial);
+	else if (admits(call->session, call->zone))
+		give_order(call->session, call->zone, &order);
 }

@@ -1,5 +1,5 @@
 /* The zonestatus command. */
-#include "control/session.h"
+#include "control/call.h"
 #include "util/escape.h"
 #include "util/time_text.h"
 
@@ -114,7 +114,7 @@ static void print_zone(const struct session *session, void *zone, struct buffer 
 	print_gate(&status, out);
 }
 
-void status_of_zone(struct session *session, void *zone)
+static void status_of_zone(struct session *session, void *zone)
 {
 	struct buffer text = {0};
 
@@ -123,7 +123,7 @@ void status_of_zone(struct session *session, void *zone)
 	buffer_free(&text);
 }
 
-void status_of_all(struct session *session)
+static void status_of_all(struct session *session)
 {
 	struct buffer text = {0};
 	void *zone = NULL;
@@ -138,4 +138,12 @@ void status_of_all(struct session *session)
 		session_finish(session, &text);
 	}
 	buffer_free(&text);
+}
+
+void command_zonestatus(const struct call *call)
+{
+	if (call->zone)
+		status_of_zone(call->session, call->zone);
+	else
+		status_of_all(call->session);
 }

@@ -1,5 +1,4 @@
-/* reload --wait, and orders. The daemon owns the wait and the loop owns the session; either may end
- * first. */
+/* reload --wait, and orders. The daemon's wait and the loop's session may end in any order. */
 #include <stdlib.h>
 
 #include "control/session.h"

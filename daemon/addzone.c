@@ -32,7 +32,7 @@ struct wish {
 	char id[sizeof("0123456789abcdef")];
 };
 
-#define refuse(edit, ...) (answer_line((edit)->answering, __VA_ARGS__), false)
+#define refuse(edit, ...) answer_refusal((edit)->answering, __VA_ARGS__)
 
 static void note(struct edit *edit, struct hosted *zone)
 {

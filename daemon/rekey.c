@@ -11,8 +11,6 @@
 #include "nsd.h"
 #include "util/encoding.h"
 
-#define refuse(answering, ...) (answer_line(answering, __VA_ARGS__), false)
-
 /* NULL, after saying so, if there is none and it is `needed`. */
 static const char *next_word(struct answering *answering, const char *needed)
 {
@@ -25,7 +23,8 @@ static const char *next_word(struct answering *answering, const char *needed)
 
 static bool is_at_end(struct answering *answering)
 {
-	return !next_word(answering, NULL) || refuse(answering, "error: too many arguments");
+	return !next_word(answering, NULL) ||
+	       answer_refusal(answering, "error: too many arguments");
 }
 
 static const struct body *clause_of(const struct options *options, const struct tsig_key *key)

@@ -23,7 +23,7 @@ void answer_line(struct answering *answering, const char *format, ...)
 	buffer_u8(&answering->text, '\n');
 }
 
-static void request_verbosity(struct answering *answering)
+void request_verbosity(struct answering *answering)
 {
 	const char *text = answering->arguments;
 	uint64_t level;
@@ -47,26 +47,21 @@ void requests_reopen_log(struct nsd *nsd)
 	jobs_tell(nsd, IPC_REOPEN_LOG);
 }
 
-static void request_log_reopen(struct answering *answering)
+void request_log_reopen(struct answering *answering)
 {
 	requests_reopen_log(answering->nsd);
 	answer_line(answering, "ok");
 }
 
-static void request_serverpid(struct answering *answering)
+void request_serverpid(struct answering *answering)
 {
 	answer_line(answering, "%d", (int)getpid());
 }
 
+#define HANDLER(symbol, name, function, ...) [REQUEST_##symbol] = (function),
+
 static void (*const handlers[REQUEST_KINDS])(struct answering *) = {
-	[REQUEST_RECONFIG] = request_reconfig,     [REQUEST_ADDZONE] = request_addzone,
-	[REQUEST_ADDZONES] = request_addzones,     [REQUEST_DELZONE] = request_delzone,
-	[REQUEST_DELZONES] = request_delzones,     [REQUEST_CHANGEZONE] = request_changezone,
-	[REQUEST_PRINT_TSIG] = request_print_tsig, [REQUEST_UPDATE_TSIG] = request_update_tsig,
-	[REQUEST_ADD_TSIG] = request_add_tsig,     [REQUEST_ASSOC_TSIG] = request_assoc_tsig,
-	[REQUEST_DEL_TSIG] = request_del_tsig,     [REQUEST_VERBOSITY] = request_verbosity,
-	[REQUEST_LOG_REOPEN] = request_log_reopen, [REQUEST_SERVERPID] = request_serverpid,
-};
+	COMMANDS(SKIP_COMMAND, HANDLER)};
 
 struct delivery {
 	struct barrier barrier;

@@ -17,23 +17,14 @@ void requests_run(struct nsd *nsd, const struct ipc_request *request, const char
 /* Adds a line, in which nothing can start another. */
 void answer_line(struct answering *answering, const char *format, ...) PRINTF_LIKE(2, 3);
 
+/* The same, and false. */
+#define answer_refusal(...) (answer_line(__VA_ARGS__), false)
+
+/* In all processes. */
 void requests_reopen_log(struct nsd *nsd);
 
-/* daemon/reconfig.c */
-void request_reconfig(struct answering *answering);
-
-/* daemon/addzone.c */
-void request_addzone(struct answering *answering);
-void request_addzones(struct answering *answering);
-void request_delzone(struct answering *answering);
-void request_delzones(struct answering *answering);
-void request_changezone(struct answering *answering);
-
-/* daemon/rekey.c */
-void request_print_tsig(struct answering *answering);
-void request_update_tsig(struct answering *answering);
-void request_add_tsig(struct answering *answering);
-void request_assoc_tsig(struct answering *answering);
-void request_del_tsig(struct answering *answering);
+/* The functions that control/table.h names. Most are in reconfig.c, addzone.c and rekey.c. */
+#define DECLARE_REQUEST(symbol, name, function, ...) void function(struct answering *answering);
+COMMANDS(SKIP_COMMAND, DECLARE_REQUEST)
 
 #endif
