@@ -10,6 +10,7 @@
 #include "daemon/affinity.h"
 #include "daemon/consumers.h"
 #include "daemon/flags.h"
+#include "daemon/intake.h"
 #include "daemon/job.h"
 #include "daemon/list_copy.h"
 #include "daemon/listed.h"
@@ -17,6 +18,7 @@
 #include "daemon/publish.h"
 #include "daemon/requests.h"
 #include "daemon/rescue.h"
+#include "daemon/sharing.h"
 #include "daemon/upkeep.h"
 #include "daemon/watchman.h"
 #include "gate/verdicts.h"
@@ -107,14 +109,14 @@ static void reload(struct nsd *nsd, struct hosted *zone, bool files, uint64_t ti
 	if (!zone && !credentials_reload(nsd, &error) && ticket)
 		ipc_send_text(residents_xfrd(nsd), IPC_RELOAD_FAULT, NULL, &ticket, sizeof(ticket),
 			      error.text);
-	schedule_reload(nsd, zone, files, ticket);
+	intake_reload(nsd, zone, files, ticket);
 }
 
 /* The zone may have gone, or gone and come again, while the update was on its way. */
 static void take_update(struct nsd *nsd, struct hosted *zone, const struct ipc_update *news)
 {
 	if (zone && zone->arrival == news->arrival && options_is_secondary(zone->options))
-		schedule_update(nsd, zone, &news->update);
+		intake_update(nsd, zone, &news->update);
 	else
 		difffile_remove(nsd->store.folder, news->update.id);
 }
@@ -149,7 +151,7 @@ static void from_xfrd(struct nsd *nsd, enum ipc_type type, struct hosted *zone,
 	else if (type == IPC_RELOAD && ipc_body(message, &ticket, sizeof(ticket)))
 		reload(nsd, zone, true, ticket);
 	else if (type == IPC_ORDER && zone && ipc_body(message, &order, sizeof(order)))
-		schedule_order(nsd, zone, &order.order, order.ticket);
+		intake_order(nsd, zone, &order.order, order.ticket);
 	else if (type == IPC_REQUEST && ipc_body(message, &request, sizeof(request)))
 		requests_run(nsd, &request, message->text);
 	else if (type == IPC_AGREED && zone)
@@ -231,11 +233,11 @@ static bool recover(struct nsd *nsd, struct error *error)
 	    !difffile_check_format(nsd->store.folder, error) ||
 	    !list_copy_restore(zonelistfile, nsd->store.folder, error) ||
 	    !listed_read(&nsd->hosting, zonelistfile, nsd->store.folder, error) ||
-	    !store_recover(&nsd->store, error) || !schedule_recover_updates(nsd, error))
+	    !store_recover(&nsd->store, error) || !intake_recover_updates(nsd, error))
 		return false;
 	list_copy_start(&nsd->hosting, nsd->store.folder);
 	store_sweep(&nsd->store);
-	publish_watch_packs(nsd);
+	sharing_start(nsd);
 	warden_start(nsd);
 	return true;
 }

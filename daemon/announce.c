@@ -1,6 +1,5 @@
 #include "daemon/announce.h"
 
-#include "daemon/succession.h"
 #include "gate/verdicts.h"
 #include "nsd.h"
 #include "util/clock.h"

@@ -2,7 +2,9 @@
 #ifndef DAEMON_ANNOUNCE_H
 #define DAEMON_ANNOUNCE_H
 
-#include "daemon/job.h"
+#include "daemon/succession.h"
+
+struct nsd;
 
 void announce_result(struct nsd *nsd, const struct errand *errand, const struct result *result);
 

@@ -5,8 +5,13 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "daemon/announce.h"
 #include "daemon/consumers.h"
+#include "daemon/errands.h"
+#include "daemon/offspring.h"
 #include "daemon/publish.h"
+#include "daemon/upkeep.h"
+#include "daemon/watchman.h"
 #include "dnssec/key.h"
 #include "nsd.h"
 #include "sign/pkcs11.h"
@@ -49,7 +54,40 @@ static void free_if_over(struct job *job)
 static void return_errands(struct job *job, size_t keep, bool suspect)
 {
 	while (job->count > keep)
-		schedule_return(&job->errands[--job->count], suspect);
+		errand_return(&job->errands[--job->count], suspect);
+}
+
+/* A signer that lacks its keys is tried again and again, but it may well need the operator. */
+static bool deserves_alert(const struct errand *errand, const struct outcome *outcome)
+{
+	bool starts_failing = outcome->verdict == VERDICT_RETRY && hosted_is_signed(errand->zone) &&
+			      errand_brings_contents(errand) && errand->task != TASK_ORDER &&
+			      !errand->zone->work->failures;
+
+	return (starts_failing || (outcome->verdict == VERDICT_BAD && !outcome->is_repeat)) &&
+	       !errand_overrules(errand) && errand->zone->options->settings->on_refusal;
+}
+
+/* The servers answer accordingly by now, so others may hear of it. */
+static void conclude(struct nsd *nsd, const struct errand *errand, const struct result *result)
+{
+	const struct outcome *outcome = &result->outcome;
+	struct hosted *zone = errand->zone;
+	bool alerts = deserves_alert(errand, outcome);
+
+	announce_result(nsd, errand, result);
+	if (zone->options->settings->catalog.role == CATALOG_CONSUMER &&
+	    zone->source != SOURCE_CATALOG)
+		consumers_apply(nsd);
+	if (errand_brings_contents(errand) && outcome->verdict != VERDICT_RETRY)
+		zone->trust_file = false;
+	if (!errand_brings_contents(errand) && outcome->verdict == VERDICT_RETRY)
+		warden_check_zone(nsd, zone);
+	errand_finish(errand, outcome, result->previous_serial);
+	if (alerts)
+		schedule_task(nsd, zone, TASK_ALERT);
+	upkeep_zone(nsd, zone);
+	watchman_note(nsd, zone);
 }
 
 static void give_turns(const struct nsd *nsd)
@@ -74,9 +112,9 @@ static void on_published(struct barrier *barrier)
 	job->barriers--;
 	for (size_t i = 0; i < job->done; i++) {
 		if (job->errands[i].zone->removed)
-			schedule_return(&job->errands[i], false);
+			errand_return(&job->errands[i], false);
 		else if (!is_stopping(job))
-			publish_conclude(job->nsd, &job->errands[i], &job->results[i]);
+			conclude(job->nsd, &job->errands[i], &job->results[i]);
 	}
 	job->nsd->schedule.queues[job->lane].running--;
 	schedule_poke(job->nsd);
@@ -89,12 +127,12 @@ static void return_void_errands(struct job *job)
 	size_t kept = 0;
 
 	for (size_t i = 0; i < job->done; i++) {
-		if (schedule_is_void(&job->errands[i])) {
+		if (errand_is_void(&job->errands[i])) {
 			if (job->errands[i].zone->removed && job->errands[i].task == TASK_WRITE)
 				consumers_remove_file(job->nsd, job->errands[i].zone,
 						      &job->results[i].outcome.stamp);
 			outcome_free(&job->results[i].outcome);
-			schedule_return(&job->errands[i], false);
+			errand_return(&job->errands[i], false);
 		} else {
 			job->errands[kept] = job->errands[i];
 			job->results[kept++] = job->results[i];
@@ -191,7 +229,7 @@ static void show_candidate(struct job *job, const struct placement *placement)
 		return;
 	}
 	publish_show(job->nsd, zone);
-	schedule_progress(work, CANDIDATE_VERIFYING, &work->candidate->serial);
+	work_set_progress(work, CANDIDATE_VERIFYING, &work->candidate->serial);
 	job->barriers++;
 	residents_barrier(job->nsd, &job->showing, on_shown);
 }

@@ -1,6 +1,11 @@
 /*
  * A job is main's side of one reload child. It takes a place in its lane until every errand has
- * gone back to the schedule, and lasts until the child is reaped.
+ * gone back to its zone's work, and lasts until the child is reaped.
+ *
+ *	the child says		main
+ *	IPC_CANDIDATE		shows it to the verify server, waits for that, and says IPC_PROCEED
+ *	IPC_OUTCOME ...		keeps them
+ *	IPC_DONE		publishes them, waits for the servers, announces and finishes each
  */
 #ifndef DAEMON_JOB_H
 #define DAEMON_JOB_H
@@ -8,15 +13,7 @@
 #include "daemon/residents.h"
 #include "daemon/schedule.h"
 #include "daemon/stall.h"
-
-/* An errand's outcome, and what publishing it came to. */
-struct result {
-	struct outcome outcome;
-	bool had_version;
-	uint32_t previous_serial;
-	uint32_t previous_input_serial; /* the same, unless we sign the zone */
-	bool is_news;                   /* other records are served than before */
-};
+#include "daemon/succession.h"
 
 /* Of a job's verifier. Only after a stall are there more jobs than `verifier-count`. */
 enum turn {

@@ -30,6 +30,11 @@ struct resident {
 	struct timer restart;
 };
 
+static inline bool resident_is_server(const struct resident *resident)
+{
+	return resident->kind == RESIDENT_SERVER || resident->kind == RESIDENT_VERIFY_SERVER;
+}
+
 /* Embedded in whatever waits for it. */
 struct barrier {
 	STAILQ_ENTRY(barrier) link;
@@ -68,6 +73,8 @@ struct channel *residents_xfrd(const struct nsd *nsd);
 struct channel *residents_verify_server(const struct nsd *nsd);
 
 void residents_tell_all(const struct nsd *nsd, enum ipc_type type, const void *body, size_t size);
+
+/* All but xfrd. */
 void residents_tell_servers(const struct nsd *nsd, enum ipc_type type, const uint8_t *zone,
 			    const void *body, size_t size);
 
@@ -85,12 +92,5 @@ void residents_tell_public(const struct nsd *nsd, enum ipc_type type, const void
  */
 void residents_barrier(struct nsd *nsd, struct barrier *barrier,
 		       void (*passed)(struct barrier *barrier));
-
-/*
- * Forks, with a channel between the two. Each side gets its end in *channel. The child follows
- * main in death, and has closed all descriptors but the log's, the store's lock and `keep`.
- */
-pid_t fork_child(const struct nsd *nsd, const int *keep, size_t count, int *channel,
-		 struct error *error);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "config/copy.h"
 #include "daemon/consumers.h"
+#include "daemon/errands.h"
 #include "daemon/rescue.h"
 #include "daemon/upkeep.h"
 #include "daemon/watchman.h"
@@ -45,7 +46,7 @@ static void on_change(void *context, struct hosted *zone, unsigned changes)
 	if (!(changes & CHANGED_GATE))
 		return;
 	zone->trust_file = false;
-	schedule_overrule(zone);
+	errands_overrule(zone);
 	/* With no file, that check is what ends the refusal of a former one. */
 	if (hosted_has_own_contents(zone) || standing_trouble(&zone->standing))
 		schedule_task(nsd, zone, TASK_CHECK_FILE);
@@ -81,7 +82,7 @@ void roster_remove(struct nsd *nsd, struct hosted *zone, struct ledger_batch *ba
 {
 	const uint8_t *producer = zone->options->settings->catalog.producer;
 
-	schedule_dismiss(nsd, zone);
+	errands_dismiss(nsd, zone);
 	tell(nsd, IPC_ZONE_GONE, zone->name, &(struct buffer){0});
 	rescue_or_retry(&nsd->store, zone->standing.zone.version);
 	verdicts_remove(nsd->store.folder, zone->name);
@@ -91,7 +92,7 @@ void roster_remove(struct nsd *nsd, struct hosted *zone, struct ledger_batch *ba
 	ledger_batch_add(batch, &zone->standing);
 	update_producer(nsd, producer);
 	consumers_review(nsd, zone);
-	schedule_release(zone);
+	errands_release(zone);
 }
 
 void roster_commit(struct nsd *nsd, struct ledger_batch *batch)

@@ -1,17 +1,13 @@
 /*
- * What each zone is waiting to have done, and in which lane. Lanes do not wait for one another,
- * so a slow verifier or a long fold holds up no other kind of work. Wishes are bits, not a list:
- * asking twice costs nothing, and updates that arrive meanwhile are merged by the next errand.
+ * When reload children are forked, and for which errands. Each track that has a task waits in the
+ * queue of that task's lane. Lanes do not wait for one another, so a slow verifier or a long fold
+ * holds up no other kind of work.
  */
 #ifndef DAEMON_SCHEDULE_H
 #define DAEMON_SCHEDULE_H
 
-#include <sys/queue.h>
-
-#include "daemon/amendments.h"
 #include "daemon/scout.h"
-
-struct nsd;
+#include "daemon/work.h"
 
 enum lane {
 	LANE_QUICK,      /* changes the served version and needs no verifier; in batches */
@@ -19,53 +15,6 @@ enum lane {
 	LANE_BACKGROUND, /* only reads the served version; in batches */
 	LANE_ALERT,      /* one on-refusal command to a child */
 	LANES
-};
-
-/* A zone has one errand at a time on each track: those are the groups of enum task. */
-enum {
-	FOREGROUND,
-	BACKGROUND,
-	ALERTING,
-	TRACKS
-};
-
-struct track {
-	TAILQ_ENTRY(track) link;
-	struct work *work;
-	struct queue *queue; /* the one that it waits in, or NULL */
-	bool running;
-	bool stalled;   /* see daemon/stall.h */
-	bool overruled; /* the running errand has settings that no longer hold */
-	enum task task; /* the running one */
-	struct claim *orders;
-};
-
-struct work {
-	TAILQ_ENTRY(work) link;
-	struct nsd *nsd;
-	struct hosted *zone;
-	struct track tracks[TRACKS];
-	unsigned wanted;   /* a bit for each enum task */
-	unsigned deferred; /* those that failed, and wait for `retry` */
-	unsigned failures;
-	struct timer retry;
-	struct timer appointment; /* with the signer; the timers' heap is its queue */
-	bool suspect;             /* its batch crashed, so it is tried alone */
-
-	struct update *updates; /* undecided, oldest first */
-	size_t update_count;
-	size_t update_capacity;
-	struct amendments amendments;
-	bool discards; /* for the next errand that reads the zone file */
-
-	struct claim *waiting; /* clients of `reload --wait`, for the next errand */
-	struct claim *served;  /* and for the running one */
-	struct progress progress;
-
-	struct version *candidate; /* while a verifier has it */
-	struct version *folded;    /* a new base that waits for TASK_REBASE */
-	uint64_t folded_from;      /* from TASK_FOLD to TASK_REBASE: the version's lineage */
-	bool overtaken; /* a version was published while the background errand was running */
 };
 
 struct queue {
@@ -93,6 +42,7 @@ struct schedule {
 void schedule_init(struct nsd *nsd);
 void schedule_free(struct nsd *nsd);
 
+/* Unless it has failed and waits for its retry. */
 void schedule_task(struct nsd *nsd, struct hosted *zone, enum task task);
 
 /*
@@ -107,68 +57,11 @@ void schedule_pace(struct queue *queue, size_t done, size_t given);
 /* Has the zone's upkeep looked at again after this long, in place of any earlier time. */
 void schedule_appointment(struct nsd *nsd, struct hosted *zone, int64_t delay_ms);
 
-void schedule_update(struct nsd *nsd, struct hosted *zone, const struct update *update);
-
-/*
- * Applies the waiting updates of a zone, or with NULL of all zones, and with `files` checks their
- * zone files. Unless `ticket_id` is 0, xfrd is told each verdict and then the end.
- */
-void schedule_reload(struct nsd *nsd, struct hosted *zone, bool files, uint64_t ticket_id);
-
-/* An order that changes the zone interrupts its verifier, whose errand starts again later. */
-void schedule_order(struct nsd *nsd, struct hosted *zone, const struct order *order,
-		    uint64_t ticket_id);
-
-/* The zone has another gate or source. What the former was at work on is done again. */
-void schedule_overrule(struct hosted *zone);
-
-/* Something that the zone had in the store is lost. All that is under way is done again. */
-void schedule_start_over(struct hosted *zone);
-
-/*
- * Before and after a zone is removed: its clients are answered and its updates dropped, and it is
- * freed once its errands are back.
- */
-void schedule_dismiss(struct nsd *nsd, struct hosted *zone);
-void schedule_release(struct hosted *zone);
-
-/* If so, its outcome must not count, and it goes back through schedule_return(). */
-bool schedule_is_void(const struct errand *errand);
-
-/* Takes on the updates of the difffile that no xfrd has announced. None may be running. */
-bool schedule_recover_updates(struct nsd *nsd, struct error *error);
+/* For work_review(): puts the track in the queue that its next task belongs in, or in none. */
+void schedule_place(struct track *track, bool in_front);
 
 /* Forks what can be forked, before the loop next sleeps. */
 void schedule_poke(struct nsd *nsd);
 bool schedule_lane_idle(const struct nsd *nsd, enum lane lane);
-
-void schedule_progress(struct work *work, enum candidate_stage stage, const uint32_t *serial);
-
-/* The errand's child has stalled, or goes on. */
-void schedule_note_stall(const struct errand *errand, bool stalled);
-
-/* Every errand comes back through one of these two, after which the zone's work may be freed. */
-void schedule_return(const struct errand *errand, bool suspect);
-void schedule_finish(const struct errand *errand, const struct outcome *outcome,
-		     uint32_t previous_serial);
-
-/* For schedule.c and inbox.c. */
-
-static inline unsigned task_bit(enum task task)
-{
-	return 1U << task;
-}
-
-/* Gives errands to as many marked zones as the quick lane has room for. */
-void backlog_feed(struct nsd *nsd);
-
-/* Made if the zone has none. Whoever changes it calls work_review() next. */
-struct work *work_for(struct nsd *nsd, struct hosted *zone);
-
-/* Brings the queues and zonestatus in line with the work, and frees it if there is none left. */
-void work_review(struct work *work, bool in_front);
-
-/* From the list and from the difffile. */
-void work_drop_updates(struct work *work, size_t first, size_t count);
 
 #endif

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "daemon/offspring.h"
 #include "gate/stamp.h"
 #include "nsd.h"
 #include "util/log.h"

@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <sys/mman.h>
 
+#include "daemon/errands.h"
 #include "daemon/job.h"
 #include "nsd.h"
 #include "util/log.h"
@@ -21,7 +22,7 @@ static void set_aside(struct job *job, bool aside)
 	job->stall.stands_aside = aside;
 	queue->running = aside ? queue->running - 1 : queue->running + 1;
 	for (size_t i = 0; i < job->count; i++)
-		schedule_note_stall(&job->errands[i], aside);
+		errand_note_stall(&job->errands[i], aside);
 }
 
 /* A child that is past its last errand waits for the store, and so would any other. */
@@ -34,7 +35,7 @@ static void take_back_batch(struct job *job)
 		return;
 	while (job->count--)
 		if (job->count != at)
-			schedule_return(&job->errands[job->count], false);
+			errand_return(&job->errands[job->count], false);
 	job->errands[0] = job->errands[at];
 	job->count = 1;
 	job->stall.disowned = at;

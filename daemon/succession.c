@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "daemon/work.h"
 #include "util/clock.h"
 
 uint64_t errand_last_update(const struct errand *errand)

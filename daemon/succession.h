@@ -2,7 +2,16 @@
 #ifndef DAEMON_SUCCESSION_H
 #define DAEMON_SUCCESSION_H
 
-#include "daemon/job.h"
+#include "reload.h"
+
+/* An errand's outcome, and what publishing it came to. */
+struct result {
+	struct outcome outcome;
+	bool had_version;
+	uint32_t previous_serial;
+	uint32_t previous_input_serial; /* the same, unless we sign the zone */
+	bool is_news;                   /* other records are served than before */
+};
 
 /*
  * False, and no `next`, if the standing stays as it is. An outcome whose version cannot be opened

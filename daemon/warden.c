@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "daemon/consumers.h"
+#include "daemon/errands.h"
 #include "daemon/publish.h"
 #include "daemon/roster.h"
 #include "daemon/upkeep.h"
@@ -115,7 +116,7 @@ static bool mend(struct nsd *nsd, struct hosted *zone, struct ledger_batch *batc
 
 	ledger_batch_add(batch, &next);
 	publish_standing(nsd, zone, &next);
-	schedule_start_over(zone);
+	errands_start_over(zone);
 	if (!is_sound && !zone->standing.zone.version)
 		start_anew(nsd, zone);
 	return !is_sound;

@@ -1,5 +1,7 @@
-/* How news reaches the schedule: reloads, updates from xfrd, and updates that a crash left. */
+#include "daemon/intake.h"
+
 #include "daemon/claims.h"
+#include "daemon/job.h"
 #include "nsd.h"
 
 static void reload_zone(struct nsd *nsd, struct hosted *zone, bool files, struct ticket *ticket)
@@ -31,33 +33,7 @@ static void reload_busy_zones(struct nsd *nsd, bool files, struct ticket *ticket
 	}
 }
 
-void schedule_file_check(struct nsd *nsd, struct hosted *zone)
-{
-	if (zone->work) {
-		schedule_task(nsd, zone, TASK_CHECK_FILE);
-	} else if (!zone->unread) {
-		zone->unread = true;
-		nsd->schedule.unread++;
-		schedule_poke(nsd);
-	}
-}
-
-void backlog_feed(struct nsd *nsd)
-{
-	struct schedule *schedule = &nsd->schedule;
-	const struct queue *quick = &schedule->queues[LANE_QUICK];
-
-	while (schedule->unread && quick->running < quick->limit && quick->waiting < quick->batch) {
-		if (schedule->next_unread >= nsd->hosting.count)
-			schedule->next_unread = 0;
-		struct hosted *zone = nsd->hosting.items[schedule->next_unread++];
-
-		if (zone->unread)
-			work_review(work_for(nsd, zone), false);
-	}
-}
-
-void schedule_reload(struct nsd *nsd, struct hosted *zone, bool files, uint64_t ticket_id)
+void intake_reload(struct nsd *nsd, struct hosted *zone, bool files, uint64_t ticket_id)
 {
 	struct ticket *ticket = ticket_new(ticket_id);
 
@@ -81,11 +57,11 @@ static void on_pause_over(struct timer *timer)
 	if (!nsd->schedule.updates_held)
 		return;
 	nsd->schedule.updates_held = false;
-	schedule_reload(nsd, NULL, false, 0);
+	intake_reload(nsd, NULL, false, 0);
 	timer_start(timer, (int64_t)nsd->options->server.xfrd_reload_timeout * 1000, on_pause_over);
 }
 
-void schedule_update(struct nsd *nsd, struct hosted *zone, const struct update *update)
+void intake_update(struct nsd *nsd, struct hosted *zone, const struct update *update)
 {
 	struct schedule *schedule = &nsd->schedule;
 	int64_t pause = nsd->options->server.xfrd_reload_timeout;
@@ -117,7 +93,7 @@ static void recover_update(void *context, const uint8_t *name, const struct upda
 		return;
 	if (zone && options_is_secondary(zone->options) && update->crumb != CRUMB_BAD &&
 	    update->id > zone->standing.settled_update) {
-		schedule_update(nsd, zone, update);
+		intake_update(nsd, zone, update);
 		return;
 	}
 	difffile_remove(nsd->store.folder, update->id);
@@ -129,7 +105,7 @@ static void recover_update(void *context, const uint8_t *name, const struct upda
 	}
 }
 
-bool schedule_recover_updates(struct nsd *nsd, struct error *error)
+bool intake_recover_updates(struct nsd *nsd, struct error *error)
 {
 	for (size_t i = 0; i < nsd->hosting.count; i++) {
 		uint64_t settled = nsd->hosting.items[i]->standing.settled_update;
@@ -138,4 +114,22 @@ bool schedule_recover_updates(struct nsd *nsd, struct error *error)
 			nsd->schedule.next_update = settled + 1;
 	}
 	return difffile_scan(nsd->store.folder, recover_update, nsd, error);
+}
+
+void intake_order(struct nsd *nsd, struct hosted *zone, const struct order *order,
+		  uint64_t ticket_id)
+{
+	if (order->kind == ORDER_DISCARD) {
+		work_for(nsd, zone)->discards = true;
+		intake_reload(nsd, zone, true, ticket_id);
+		return;
+	}
+	enum task task = order->kind == ORDER_DIFF ? TASK_DIFF : TASK_ORDER;
+	struct ticket *ticket = ticket_new(ticket_id);
+
+	claims_add(&work_track(work_for(nsd, zone), task)->orders, ticket, order);
+	ticket_release(ticket, residents_xfrd(nsd));
+	schedule_task(nsd, zone, task);
+	if (task == TASK_ORDER && order->kind != ORDER_SIGN)
+		jobs_interrupt(nsd, zone);
 }
