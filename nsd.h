@@ -1,30 +1,16 @@
 /*
  * The main process. It owns the sockets and the list of published versions, holds no zone data on
- * its heap, and answers no queries. Its parts are in daemon/:
- *
- *   residents   the servers and xfrd: started, told of changes, and restarted if they die
- *   containment the servers' system call filter, and what main does in their place
- *   schedule    which zone needs what, and when a reload child is forked for it
- *   scout       which of many zone files have changed
- *   job         one reload child, from the fork to its outcomes
- *   stall       a reload child that hangs
- *   publish     from outcomes to the ledger, the servers, and then xfrd
- *   upkeep      folding overlays, merging packs, writing zone files
- *   requests    the control commands that change zones, keys and options, through the roster
- *   consumers   the members of catalogs
- *   supervisor  what systemd is told
- *   warden      damage to the store's files while they are in use
- *   watchman    warnings of signatures that near their expiry
+ * its heap, and answers no queries. daemon/README.md is a map of its parts.
  */
 #ifndef NSD_H
 #define NSD_H
 
 #include "daemon/containment.h"
 #include "daemon/hosted.h"
+#include "daemon/premises.h"
 #include "daemon/reconfig.h"
 #include "daemon/residents.h"
 #include "daemon/schedule.h"
-#include "daemon/setup.h"
 #include "daemon/warden.h"
 #include "insight/census.h"
 

@@ -4,8 +4,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "daemon/chores.h"
+#include "daemon/contents.h"
 #include "daemon/passage.h"
-#include "daemon/setup.h"
+#include "daemon/premises.h"
 #include "gate/environment.h"
 #include "util/log.h"
 #include "util/shared.h"
@@ -52,6 +54,30 @@ static bool make_room(struct workshop *shop, uint64_t size)
 	return true;
 }
 
+static void make_and_judge(struct passage *passage)
+{
+	contents_make(passage->shop, passage->errand, &passage->candidate);
+	passage_carry_over(passage);
+	passage_check_catalog(passage);
+	if (!passage->candidate.version && !passage->candidate.report)
+		return;
+	passage_recognize(passage);
+	passage_sign(passage);
+	passage_add_history(passage);
+	passage_audit(passage);
+}
+
+/* An errand's road, as far as the verifier. */
+static void prepare(struct reload *reload, const struct errand *errand, struct passage *passage)
+{
+	passage_begin(passage, &reload->shop, errand);
+	if (errand_brings_contents(errand))
+		make_and_judge(passage);
+	else
+		chore_do(&reload->shop, errand, &passage->candidate);
+	passage_store(passage);
+}
+
 /* A refusal stands even if its candidate cannot be kept. */
 static void lose_pack(const struct reload *reload, struct outcome *outcome,
 		      const struct error *error)
@@ -80,7 +106,7 @@ static void run_batch(struct reload *reload)
 	       move_bookmark(reload, reload->done)) {
 		struct passage passage;
 
-		passage_begin(&passage, &reload->shop, &reload->shop.setup->errands[reload->done]);
+		prepare(reload, &reload->shop.setup->errands[reload->done], &passage);
 
 		struct outcome outcome = passage_end(&passage);
 
@@ -206,7 +232,7 @@ static void run_verified(struct reload *reload, const struct errand *errand)
 	struct candidate *candidate = &passage.candidate;
 	struct error error;
 
-	passage_begin(&passage, &reload->shop, errand);
+	prepare(reload, errand, &passage);
 	if (!pack_writer_finish(&reload->shop.pack, &error))
 		lose_pack(reload, &candidate->outcome, &error);
 	if (candidate_is_good(candidate) &&

@@ -21,7 +21,7 @@ enum task {
 	TASK_CHECK_FILE,  /* see if the zone file changed; if it needs no verifier, read it too */
 	TASK_APPLY,       /* merge updates, and have them verified if they need it */
 	TASK_MOVE,        /* copy the zone's versions out of retiring packs */
-	TASK_SURVEY,      /* find the first signature to expire */
+	TASK_FIND_EXPIRY, /* find the first signature to expire */
 	TASK_AMEND,       /* apply dynamic updates; last, as there may be no end of them */
 
 	TASK_DIFF,     /* compare the shelved candidate with the served version */

@@ -124,8 +124,7 @@ struct verification *verify_start(const struct program *program, struct error *w
 	struct verification *verification = xcalloc(1, sizeof(*verification));
 
 	verification->program = *program;
-	/* What the verifier orphans becomes ours to reap, so we can tell when its group is empty.
-	 */
+	/* What the verifier orphans becomes ours to reap, so we know when its group is empty. */
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
 	verification->child_signal = watch_signal(SIGCHLD, on_child_signal, verification);
 	verification->stop_signal = watch_signal(SIGTERM, on_stop_signal, verification);

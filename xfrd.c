@@ -111,7 +111,7 @@ static const struct xfr_settings *lasting_settings(const struct hosted *zone)
 	return &settings->xfr;
 }
 
-void xfrd_announce(struct xfrd *xfrd, const struct hosted *zone)
+void xfrd_notify(struct xfrd *xfrd, const struct hosted *zone)
 {
 	const struct xfr_settings *settings = lasting_settings(zone);
 	const struct zone *served = &zone->standing.zone;
@@ -152,7 +152,7 @@ static void on_verdict(struct xfrd *xfrd, struct hosted *zone, const struct ipc_
 	else if (secondary)
 		secondary_set_served(secondary, served_soa(zone, &soa));
 	if (news->is_news)
-		xfrd_announce(xfrd, zone);
+		xfrd_notify(xfrd, zone);
 }
 
 static void on_message(void *context, enum ipc_type type, struct hosted *zone,
@@ -173,13 +173,13 @@ static void on_message(void *context, enum ipc_type type, struct hosted *zone,
 	else if (type == IPC_SOA && ipc_body(message, &soa, sizeof(soa)))
 		on_verdict(xfrd, zone, &soa);
 	else if (type == IPC_REPORT && ipc_body(message, &report, sizeof(report)))
-		commands_report(xfrd, zone, message->zone, &report, message->text);
+		xfrd_control_report(xfrd, zone, message->zone, &report, message->text);
 	else if (type == IPC_ANSWER && ipc_body(message, &answer, sizeof(answer)))
-		commands_answer(xfrd, &answer, message->text);
+		xfrd_control_answer(xfrd, &answer, message->text);
 	else if (type == IPC_RELOAD_FAULT && ipc_body(message, &ticket, sizeof(ticket)))
-		commands_reload_fault(xfrd, ticket, message->text);
+		xfrd_control_reload_fault(xfrd, ticket, message->text);
 	else if (type == IPC_RELOAD_DONE && ipc_body(message, &ticket, sizeof(ticket)))
-		commands_reload_done(xfrd, ticket);
+		xfrd_control_reload_done(xfrd, ticket);
 }
 
 static void adopt(struct xfrd *xfrd, struct hosted *zone, struct undecided undecided)
@@ -207,7 +207,7 @@ static void start_zone(struct xfrd *xfrd, struct hosted *zone)
 		secondary_start(secondary_of(zone));
 	else if (zone->standing.zone.expires_ms) /* it was a secondary to an earlier xfrd */
 		set_expiry(xfrd, zone, (struct ipc_expiry){0});
-	xfrd_announce(xfrd, zone);
+	xfrd_notify(xfrd, zone);
 }
 
 static bool is_following(const struct hosted *zone)
@@ -219,7 +219,7 @@ static void stop_following(struct xfrd *xfrd, struct hosted *zone)
 {
 	struct secondary *secondary = &zone->xfrd->secondary;
 
-	timers_changed(xfrd, secondary->bad.count > 0);
+	xfrdfile_changed(xfrd, secondary->bad.count > 0);
 	secondary_free(secondary);
 	*secondary = (struct secondary){0};
 	if (zone->standing.zone.expires_ms)
@@ -260,7 +260,7 @@ static void on_change(void *context, struct hosted *zone, unsigned changes)
 		secondary_start(secondary_of(zone));
 	}
 	if (changes & CHANGED_TRANSFERS)
-		xfrd_announce(xfrd, zone);
+		xfrd_notify(xfrd, zone);
 }
 
 static void on_removal(void *context, struct hosted *zone)
@@ -303,7 +303,7 @@ static struct secondaries *open_pool(struct xfrd *xfrd)
 		.sink = {begin_update, add_record, commit_update, abort_update},
 		.expiry = on_expiry,
 		.agreed = on_agreed,
-		.state_changed = timers_changed,
+		.state_changed = xfrdfile_changed,
 		.tls_for = tls_for,
 		.context = xfrd,
 	});
@@ -325,17 +325,17 @@ void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
 	xfrd.mirror.on_removal = on_removal;
 	for (size_t i = 0; i < hosting->count; i++)
 		adopt(&xfrd, hosting->items[i], setup->undecided(hosting->items[i]));
-	timers_restore(&xfrd, setup->follows_crash);
+	xfrdfile_restore(&xfrd, setup->follows_crash);
 	for (size_t i = 0; i < hosting->count; i++)
 		start_zone(&xfrd, hosting->items[i]);
 	monitor_open(&xfrd, setup->metrics_sockets, setup->metrics_count);
-	commands_open(&xfrd, setup->control_sockets, setup->control_count,
-		      setup->control_path_count);
+	xfrd_control_open(&xfrd, setup->control_sockets, setup->control_count,
+			  setup->control_path_count);
 	ipc_send(xfrd.mirror.main, IPC_READY, NULL, NULL, 0);
 
 	loop_run();
 
-	timers_save(&xfrd);
+	xfrdfile_save(&xfrd);
 	control_close(xfrd.control);
 	scrapes_close(xfrd.scrapes);
 	/* This aborts the running transfers, which leaves no torn updates behind. */

@@ -2,7 +2,7 @@
 #ifndef DAEMON_AMEND_H
 #define DAEMON_AMEND_H
 
-#include "daemon/steps.h"
+#include "daemon/workshop.h"
 
 /* TASK_AMEND: one candidate of as many amendments as can share it, and the answer to each. */
 void amend_zone(struct workshop *shop, const struct errand *errand, struct candidate *candidate);

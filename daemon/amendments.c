@@ -92,8 +92,7 @@ static void enqueue(struct nsd *nsd, struct hosted *zone, const struct amendment
 	inbox->count++;
 }
 
-/* It is noted as failed before it can take effect, so that not even a crash has it applied twice.
- */
+/* It is noted as failed before it can take effect, so not even a crash has it applied twice. */
 static void admit(struct nsd *nsd, struct hosted *zone, const struct amendment *amendment)
 {
 	const struct amendments *queue =

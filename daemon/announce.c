@@ -145,10 +145,11 @@ static void tell_xfrd(const struct nsd *nsd, const struct errand *errand,
 void announce_result(struct nsd *nsd, const struct errand *errand, const struct result *result)
 {
 	static const char *const chores[TASKS] = {
-		[TASK_REBASE] = "compact", [TASK_MOVE] = "compact",   [TASK_FOLD] = "compact",
-		[TASK_SURVEY] = "survey",  [TASK_ACQUAINT] = "audit", [TASK_WRITE] = "write",
-		[TASK_DIFF] = "compare",   [TASK_EXPORT] = "write",   [TASK_ALERT] = "alert for",
-		[TASK_SINK] = "compact",
+		[TASK_REBASE] = "compact",  [TASK_MOVE] = "compact",
+		[TASK_FOLD] = "compact",    [TASK_FIND_EXPIRY] = "find the expiry of",
+		[TASK_ACQUAINT] = "audit",  [TASK_WRITE] = "write",
+		[TASK_DIFF] = "compare",    [TASK_EXPORT] = "write",
+		[TASK_ALERT] = "alert for", [TASK_SINK] = "compact",
 	};
 	const struct outcome *outcome = &result->outcome;
 

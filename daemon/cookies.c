@@ -5,7 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "daemon/hosted.h"
+#include "daemon/paths.h"
 #include "util/file.h"
 #include "util/log.h"
 
@@ -129,14 +129,6 @@ static void put(struct cookie_jar *jar, const struct cookie_secrets *secrets)
 	atomic_store(&jar->current, spare);
 }
 
-static bool is_beyond_chroot(const struct options *options, const char *path)
-{
-	const char *root = options->server.chroot;
-
-	return root && root[strspn(root, "/")] && *path == '/' &&
-	       jailed_path(options, path) == path;
-}
-
 bool cookie_jar_save(struct cookie_jar *jar, const struct options *options,
 		     const struct cookie_secrets *secrets, struct error *error)
 {
@@ -145,7 +137,7 @@ bool cookie_jar_save(struct cookie_jar *jar, const struct options *options,
 
 	if (!path)
 		return error_set(error, "there is no cookie-secret-file to keep the secrets in");
-	if (is_beyond_chroot(options, path))
+	if (path_is_outside(options->server.chroot, path))
 		return error_set(error, "cookie-secret-file %s is outside the chroot", path);
 	for (unsigned i = 0; i < secrets->count; i++)
 		buffer_printf(&text, "%s\n", cookie_secret_text(secrets->items[i]).text);

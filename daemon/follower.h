@@ -1,6 +1,6 @@
 /*
- * xfrd's own data, shared by its parts: xfrd.c, the xfrdfile (daemon/timers.c) and its end of the
- * control channel (daemon/commands.c).
+ * xfrd's own data, shared by its parts: xfrd.c, the xfrdfile (daemon/xfrdfile.c) and its end of the
+ * control channel (daemon/xfrd_control.c).
  */
 #ifndef DAEMON_FOLLOWER_H
 #define DAEMON_FOLLOWER_H
@@ -44,22 +44,22 @@ static inline struct secondary *secondary_of(const struct hosted *zone)
 }
 
 /* Sends NOTIFY for the served version, if there is one to send it for. */
-void xfrd_announce(struct xfrd *xfrd, const struct hosted *zone);
+void xfrd_notify(struct xfrd *xfrd, const struct hosted *zone);
 
 /*
- * daemon/timers.c: restores every secondary from the xfrdfile, and saves it now or before long.
+ * daemon/xfrdfile.c: restores every secondary from the xfrdfile, and saves it now or before long.
  * With `all_due`, none waits for its refresh time.
  */
-void timers_restore(struct xfrd *xfrd, bool all_due);
-void timers_save(struct xfrd *xfrd);
-void timers_changed(void *context, bool urgent);
+void xfrdfile_restore(struct xfrd *xfrd, bool all_due);
+void xfrdfile_save(struct xfrd *xfrd);
+void xfrdfile_changed(void *context, bool urgent);
 
-/* daemon/commands.c: the control channel, and what main reports for clients that wait. */
-void commands_open(struct xfrd *xfrd, const int *sockets, size_t count, size_t path_count);
-void commands_report(struct xfrd *xfrd, const struct hosted *zone, const uint8_t *name,
-		     const struct ipc_report *report, const char *reason);
-void commands_answer(struct xfrd *xfrd, const struct ipc_answer *answer, const char *text);
-void commands_reload_fault(struct xfrd *xfrd, uint64_t ticket, const char *text);
-void commands_reload_done(struct xfrd *xfrd, uint64_t ticket);
+/* daemon/xfrd_control.c: the control channel, and what main reports for clients that wait. */
+void xfrd_control_open(struct xfrd *xfrd, const int *sockets, size_t count, size_t path_count);
+void xfrd_control_report(struct xfrd *xfrd, const struct hosted *zone, const uint8_t *name,
+			 const struct ipc_report *report, const char *reason);
+void xfrd_control_answer(struct xfrd *xfrd, const struct ipc_answer *answer, const char *text);
+void xfrd_control_reload_fault(struct xfrd *xfrd, uint64_t ticket, const char *text);
+void xfrd_control_reload_done(struct xfrd *xfrd, uint64_t ticket);
 
 #endif

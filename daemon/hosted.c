@@ -4,7 +4,6 @@
 
 #include "audit/audit.h"
 #include "config/copy.h"
-#include "util/file.h"
 #include "util/hash.h"
 #include "util/log.h"
 #include "util/slab.h"
@@ -334,11 +333,6 @@ void hosting_settle(struct hosting *hosting, hosted_change_fn *changed, void *co
 struct hosted *hosting_find(const struct hosting *hosting, const uint8_t *name)
 {
 	return name ? hosted_of(zones_find(&hosting->zones, name)) : NULL;
-}
-
-const char *jailed_path(const struct options *options, const char *path)
-{
-	return file_within_root(options->server.chroot, path);
 }
 
 uint64_t gate_salt(const struct zone_settings *settings)

@@ -9,6 +9,7 @@
 #define DAEMON_HOSTED_H
 
 #include "config/zonelist.h"
+#include "daemon/paths.h"
 #include "daemon/profiles.h"
 #include "ipc.h"
 #include "store/store.h"
@@ -49,8 +50,7 @@ struct hosted {
 
 struct hosting {
 	struct zones zones;
-	struct hosted *
-		*items; /* in order of arrival, but the last fills the gap of one that goes */
+	struct hosted **items; /* in order of arrival, but the last fills any gap */
 	size_t count;
 	size_t capacity;
 	uint32_t arrivals;
@@ -116,9 +116,6 @@ static inline struct hosted *hosted_of(const struct zone *zone)
 
 /* NULL if there is no such zone, or `name` is NULL. */
 struct hosted *hosting_find(const struct hosting *hosting, const uint8_t *name);
-
-/* A path of the configuration as the daemon sees it, inside any `chroot`. Takes NULL too. */
-const char *jailed_path(const struct options *options, const char *path);
 
 /* Its path is empty if the zone has none. */
 struct zone_file hosted_file(const struct hosted *zone, const struct options *options);

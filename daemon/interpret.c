@@ -10,6 +10,7 @@
 #include "config/signing.h"
 #include "config/update.h"
 #include "config/value.h"
+#include "daemon/paths.h"
 #include "options.h"
 #include "util/encoding.h"
 
@@ -133,12 +134,8 @@ static void resolve_cookies(struct options *options)
 static void check_inside_chroot(struct options *options, const char *name, const char *path)
 {
 	const char *root = options->server.chroot;
-	size_t length = strlen(root);
 
-	while (length && root[length - 1] == '/')
-		length--;
-	if (!path || *path != '/' ||
-	    (strncmp(path, root, length) == 0 && (path[length] == '/' || !path[length])))
+	if (!path_is_outside(root, path))
 		return;
 	notes_add(&options->notes, NOTE_ERROR,
 		  place_of(options, given(options, name) ? name : "chroot"),

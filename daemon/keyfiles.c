@@ -6,6 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "daemon/paths.h"
+
 enum {
 	FILE_SIZE_MAX = 16 * 1024 * 1024
 };
@@ -33,14 +35,7 @@ static struct keyfile *find_or_add(struct keyfiles *files, const char *path)
 /* NULL if it is outside the chroot. */
 static const char *reachable_path(const struct keyfiles *files, const char *path)
 {
-	size_t length = files->root ? strlen(files->root) : 0;
-
-	while (length && files->root[length - 1] == '/')
-		length--;
-	if (!length || *path != '/')
-		return path;
-	return strncmp(path, files->root, length) == 0 && path[length] == '/' ? path + length
-									      : NULL;
+	return path_is_outside(files->root, path) ? NULL : file_within_root(files->root, path);
 }
 
 static bool read_whole(const struct keyfile *file, struct buffer *out, struct error *error)

@@ -34,8 +34,7 @@ struct mirror {
 	void (*on_removal)(void *context, struct hosted *zone);
 };
 
-/* Gives the messages that are not its own to `other`. Stops the loop on SIGTERM, or if main goes.
- */
+/* Messages that are not its own go to `other`. Stops the loop on SIGTERM, or if main goes. */
 void mirror_start(struct mirror *mirror, const struct inheritance *from, mirror_fn *other,
 		  void *context);
 

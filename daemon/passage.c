@@ -1,5 +1,7 @@
 #include "daemon/passage.h"
 
+#include "daemon/amend.h"
+#include "daemon/consumers.h"
 #include "gate/ancestry.h"
 #include "util/clock.h"
 
@@ -39,11 +41,50 @@ static struct judge judge_for(const struct errand *errand)
 	};
 }
 
-static void sign(struct passage *passage, const struct reload_setup *setup)
+void passage_begin(struct passage *passage, struct workshop *shop, const struct errand *errand)
 {
+	*passage = (struct passage){
+		.shop = shop,
+		.errand = errand,
+		.judge = judge_for(errand),
+		.candidate.served = errand->zone->standing.zone.version,
+	};
+}
+
+void passage_carry_over(struct passage *passage)
+{
+	if (passage->candidate.version && candidate_is_good(&passage->candidate))
+		amend_carry_over(passage->shop, passage->errand, &passage->candidate);
+}
+
+/* Not even the operator can have a broken catalog served. */
+void passage_check_catalog(struct passage *passage)
+{
+	const struct errand *errand = passage->errand;
+	struct candidate *candidate = &passage->candidate;
+	struct error error;
+
+	if (candidate->version && candidate_is_good(candidate) &&
+	    !consumers_check(passage->shop->setup->hosting, errand->zone, candidate->version,
+			     &error))
+		outcome_fail(&candidate->outcome,
+			     errand->task == TASK_ORDER ? VERDICT_STALE : VERDICT_BAD, error.text);
+}
+
+void passage_recognize(struct passage *passage)
+{
+	if (task_reads_file(passage->errand->task) || passage->errand->task == TASK_APPLY)
+		judge_recognize(&passage->judge, &passage->candidate);
+}
+
+void passage_sign(struct passage *passage)
+{
+	const struct reload_setup *setup = passage->shop->setup;
 	const struct errand *errand = passage->errand;
 	const struct hosted *zone = errand->zone;
 
+	if (!hosted_is_signed(zone))
+		return;
 	passage->sign_job = (struct sign_job){
 		.settings = &zone->options->settings->sign,
 		.label = zone->options->label,
@@ -74,15 +115,19 @@ static bool is_amended(const struct candidate *candidate)
 }
 
 /* IXFR files are about the zone file, and so not about what signing or updates make of it. */
-static void add_history(struct passage *passage, const struct reload_setup *setup)
+void passage_add_history(struct passage *passage)
 {
 	const struct hosted *zone = passage->errand->zone;
 	const struct zone_settings *settings = zone->options->settings;
 
+	/* A version that comes off its shelf unchanged has its history. */
+	if (errand_overrules(passage->errand) && !hosted_is_signed(zone) &&
+	    !is_amended(&passage->candidate))
+		return;
 	if (task_reads_file(passage->errand->task) && settings->store_ixfr &&
 	    !hosted_is_signed(zone) && !settings->allow_update.count &&
 	    !is_amended(&passage->candidate)) {
-		struct zone_file file = hosted_file(zone, setup->options);
+		struct zone_file file = hosted_file(zone, passage->shop->setup->options);
 		struct ancestry_rules rules = {
 			.limits = &settings->ixfr,
 			.create = settings->create_ixfr,
@@ -95,20 +140,10 @@ static void add_history(struct passage *passage, const struct reload_setup *setu
 	}
 }
 
-static void judge_contents(struct passage *passage, const struct reload_setup *setup)
+void passage_audit(struct passage *passage)
 {
-	const struct errand *errand = passage->errand;
-	struct candidate *candidate = &passage->candidate;
-	bool signs = hosted_is_signed(errand->zone);
-
-	if (task_reads_file(errand->task) || errand->task == TASK_APPLY)
-		judge_recognize(&passage->judge, candidate);
-	if (signs)
-		sign(passage, setup);
-	if (signs || !errand_overrules(errand) || is_amended(candidate))
-		add_history(passage, setup);
-	if (signs || !overrides_audit(errand))
-		judge_audit(&passage->judge, candidate);
+	if (hosted_is_signed(passage->errand->zone) || !overrides_audit(passage->errand))
+		judge_audit(&passage->judge, &passage->candidate);
 }
 
 /*
@@ -125,20 +160,10 @@ static bool is_worth_storing(const struct passage *passage)
 		 !errand_signs_again(passage->errand)));
 }
 
-void passage_begin(struct passage *passage, struct workshop *shop, const struct errand *errand)
+void passage_store(struct passage *passage)
 {
-	struct candidate *candidate = &passage->candidate;
-
-	*passage = (struct passage){
-		.errand = errand,
-		.judge = judge_for(errand),
-		.candidate.served = errand->zone->standing.zone.version,
-	};
-	steps_take(shop, errand, candidate);
-	if (errand_brings_contents(errand) && (candidate->version || candidate->report))
-		judge_contents(passage, shop->setup);
 	if (is_worth_storing(passage))
-		candidate_store(candidate, &shop->pack);
+		candidate_store(&passage->candidate, &passage->shop->pack);
 }
 
 struct outcome passage_end(struct passage *passage)

@@ -1,6 +1,5 @@
 #include "daemon/scout.h"
 
-#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -38,7 +37,7 @@ static bool needs_errand(const struct nsd *nsd, const struct hosted *zone)
 	if (stamp_holds(&zone->standing.stamp, file.salt, file.path, &size))
 		return false;
 	/* A secondary can do without its file. */
-	return file.role == ROLE_PRIMARY || access(file.path, F_OK) == 0 || errno != ENOENT;
+	return file.role == ROLE_PRIMARY || !path_is_missing(file.path);
 }
 
 struct search {

@@ -16,8 +16,7 @@ struct nsd;
 
 enum scouting {
 	SCOUT_ALL,
-	SCOUT_STORED, /* at a start: those with a version, unless `zonefiles-check: no` exempts them
-		       */
+	SCOUT_STORED, /* at a start: those with a version, as `zonefiles-check` allows */
 };
 
 struct scout {

@@ -164,7 +164,7 @@ static bool take_good(struct store *store, const struct errand *errand, struct r
 		next->unexported = errand->zone->work->overtaken;
 	else if (errand->task == TASK_ACQUAINT && !errand->zone->work->overtaken)
 		take_memory(next, outcome, MEMORY_AUDIT);
-	else if (errand->task == TASK_SURVEY)
+	else if (errand->task == TASK_FIND_EXPIRY)
 		standing_open_annex(next)->expiry = outcome->expiry;
 	return errand->task != TASK_MOVE || move_shelves(store, next, outcome, error);
 }
@@ -181,11 +181,9 @@ static bool keep_back(struct store *store, const struct errand *errand,
 		.by_transfer = errand->task == TASK_APPLY,
 		.stamp = outcome->stamp,
 	};
-
 	struct shelved *candidate = standing_annex(next)->shelves[SHELF_CANDIDATE];
 
 	if (errand_is_order(errand, ORDER_APPROVE) || errand_is_order(errand, ORDER_REJECT)) {
-
 		candidate->state =
 			errand->order.kind == ORDER_REJECT ? SHELVED_REJECTED : SHELVED_REFUSED;
 		candidate->since = shelved.since;

@@ -89,7 +89,7 @@ void watchman_note(struct nsd *nsd, struct hosted *zone)
 	} else if (next_warning(zone) <= now ||
 		   hosted_reminders(zone)->exact_at + REPEAT_SECONDS <= now) {
 		/* Its end brings us back here. */
-		schedule_task(nsd, zone, TASK_SURVEY);
+		schedule_task(nsd, zone, TASK_FIND_EXPIRY);
 		return;
 	}
 	wake_by(nsd, next_warning(zone), now);

@@ -78,9 +78,9 @@ static void notify(void *context, void *zone)
 	struct xfrd *xfrd = context;
 
 	if (zone)
-		xfrd_announce(xfrd, zone);
+		xfrd_notify(xfrd, zone);
 	for (size_t i = 0; !zone && i < xfrd->hosting->count; i++)
-		xfrd_announce(xfrd, xfrd->hosting->items[i]);
+		xfrd_notify(xfrd, xfrd->hosting->items[i]);
 }
 
 static const uint8_t *name_or_all(const struct hosted *zone)
@@ -171,7 +171,7 @@ static void stop(void *context)
 	ipc_send_now(xfrd->mirror.main, IPC_STOP, NULL, NULL, 0);
 }
 
-void commands_open(struct xfrd *xfrd, const int *sockets, size_t count, size_t path_count)
+void xfrd_control_open(struct xfrd *xfrd, const int *sockets, size_t count, size_t path_count)
 {
 	static const struct control_handler handler = {
 		.zone_at = zone_at,
@@ -225,8 +225,8 @@ static enum reload_outcome outcome_for(enum verdict verdict)
 	}
 }
 
-void commands_report(struct xfrd *xfrd, const struct hosted *zone, const uint8_t *name,
-		     const struct ipc_report *report, const char *reason)
+void xfrd_control_report(struct xfrd *xfrd, const struct hosted *zone, const uint8_t *name,
+			 const struct ipc_report *report, const char *reason)
 {
 	const struct waiter *waiter = find_waiter(xfrd, report->ticket);
 	const struct version *served = zone ? zone->standing.zone.version : NULL;
@@ -247,7 +247,7 @@ void commands_report(struct xfrd *xfrd, const struct hosted *zone, const uint8_t
 		reload_wait_report(waiter->wait, &verdict);
 }
 
-void commands_answer(struct xfrd *xfrd, const struct ipc_answer *answer, const char *text)
+void xfrd_control_answer(struct xfrd *xfrd, const struct ipc_answer *answer, const char *text)
 {
 	struct waiter *waiter = find_waiter(xfrd, answer->ticket);
 
@@ -258,7 +258,7 @@ void commands_answer(struct xfrd *xfrd, const struct ipc_answer *answer, const c
 	}
 }
 
-void commands_reload_fault(struct xfrd *xfrd, uint64_t ticket, const char *text)
+void xfrd_control_reload_fault(struct xfrd *xfrd, uint64_t ticket, const char *text)
 {
 	const struct waiter *waiter = find_waiter(xfrd, ticket);
 
@@ -266,7 +266,7 @@ void commands_reload_fault(struct xfrd *xfrd, uint64_t ticket, const char *text)
 		reload_wait_fault(waiter->wait, text);
 }
 
-void commands_reload_done(struct xfrd *xfrd, uint64_t ticket)
+void xfrd_control_reload_done(struct xfrd *xfrd, uint64_t ticket)
 {
 	struct waiter *waiter = find_waiter(xfrd, ticket);
 

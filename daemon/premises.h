@@ -1,6 +1,6 @@
 /* What the daemon takes from the system before it looks at a zone, and gives back at the end. */
-#ifndef DAEMON_SETUP_H
-#define DAEMON_SETUP_H
+#ifndef DAEMON_PREMISES_H
+#define DAEMON_PREMISES_H
 
 #include "daemon/credentials.h"
 #include "daemon/supervisor.h"

@@ -77,15 +77,15 @@ static void read_state(struct restoration *restoration)
 	if (result == STATE_NEWER)
 		xfrd->state_path = NULL;
 	else if (result == STATE_DAMAGED)
-		timers_changed(xfrd, false);
+		xfrdfile_changed(xfrd, false);
 }
 
 static void on_save_due(struct timer *timer)
 {
-	timers_save(CONTAINER_OF(timer, struct xfrd, state_timer));
+	xfrdfile_save(CONTAINER_OF(timer, struct xfrd, state_timer));
 }
 
-void timers_restore(struct xfrd *xfrd, bool all_due)
+void xfrdfile_restore(struct xfrd *xfrd, bool all_due)
 {
 	struct restoration restoration = {.xfrd = xfrd, .all_due = all_due};
 
@@ -104,7 +104,7 @@ void timers_restore(struct xfrd *xfrd, bool all_due)
 		timer_start(&xfrd->state_timer, 0, on_save_due);
 }
 
-void timers_save(struct xfrd *xfrd)
+void xfrdfile_save(struct xfrd *xfrd)
 {
 	struct buffer file = {0};
 	struct zone_state state;
@@ -128,7 +128,7 @@ void timers_save(struct xfrd *xfrd)
 	timer_start(&xfrd->state_timer, RETRY_MS, on_save_due);
 }
 
-void timers_changed(void *context, bool urgent)
+void xfrdfile_changed(void *context, bool urgent)
 {
 	struct xfrd *xfrd = context;
 	int64_t delay = urgent ? 0 : SAVE_DELAY_MS + (int64_t)xfrd->hosting->count / ZONES_PER_MS;

@@ -1,4 +1,4 @@
-#include "daemon/setup.h"
+#include "daemon/premises.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,7 +12,7 @@
 #include "daemon/affinity.h"
 #include "daemon/cookies.h"
 #include "daemon/doors.h"
-#include "daemon/hosted.h"
+#include "daemon/paths.h"
 #include "daemon/privileges.h"
 #include "daemon/store_folder.h"
 #include "dnssec/key.h"
@@ -51,14 +51,6 @@ static bool enter_zonesdir(const struct server_options *server, struct error *er
 	return !folder || chdir(folder) == 0 || error_errno(error, "cannot chdir to %s", folder);
 }
 
-static bool is_outside_jail(const struct options *options, const char *path)
-{
-	const char *root = options->server.chroot;
-
-	return root && root[strspn(root, "/")] && path && *path == '/' &&
-	       jailed_path(options, path) == path;
-}
-
 static bool open_log_file(const char *path, const struct user *user, struct error *error)
 {
 	if (log_open_file(path, error)) {
@@ -89,7 +81,7 @@ static void open_log(const struct options *options, const struct user *user)
 	}
 	log_notice("nsd starting (%s)", PACKAGE_STRING);
 	notes_log(&options->notes);
-	if (log_descriptor() >= 0 && is_outside_jail(options, server->logfile))
+	if (log_descriptor() >= 0 && path_is_outside(server->chroot, server->logfile))
 		log_warning(
 			"logfile %s is outside the chroot, so it cannot be reopened for rotation",
 			server->logfile);
@@ -99,7 +91,8 @@ void reopen_log(const struct options *options)
 {
 	struct error error;
 
-	if (log_descriptor() >= 0 && !is_outside_jail(options, options->server.logfile) &&
+	if (log_descriptor() >= 0 &&
+	    !path_is_outside(options->server.chroot, options->server.logfile) &&
 	    !log_open_file(jailed_path(options, options->server.logfile), &error))
 		log_error("%s", error.text);
 }
@@ -348,7 +341,7 @@ static void remove_ours(const struct premises *premises, const char *path)
 {
 	if (!premises->jailed)
 		unlink(path);
-	else if (!is_outside_jail(premises->options, path))
+	else if (!path_is_outside(premises->options->server.chroot, path))
 		unlink(jailed_path(premises->options, path));
 }
 
