@@ -1,9 +1,7 @@
 #include "daemon/members.h"
 
-#include <inttypes.h>
-#include <stdio.h>
-
 #include "util/clock.h"
+#include "util/digest.h"
 #include "util/hash.h"
 #include "xfr/catalog.h"
 
@@ -12,13 +10,13 @@ static bool produced_node(const struct hosted *zone, uint8_t node[NAME_WIRE_MAX]
 			  struct error *error)
 {
 	const char *id = listing_of(zone).member_id;
-	char derived[sizeof("0123456789abcdef")];
+	struct digest_text derived;
 
-	if (!id)
-		snprintf(derived, sizeof(derived), "%016" PRIx64,
-			 hash_bytes(zone->name, name_length(zone->name), 0));
-	return catalog_node(zone->options->settings->catalog.producer, id ? id : derived, node,
-			    error);
+	if (!id) {
+		derived = digest_text(zone->name, name_length(zone->name));
+		id = derived.text;
+	}
+	return catalog_node(zone->options->settings->catalog.producer, id, node, error);
 }
 
 bool member_node(const struct hosted *zone, uint8_t node[NAME_WIRE_MAX])

@@ -2,12 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "dns/name.h"
 #include "store/format.h"
+#include "util/digest.h"
 #include "util/file.h"
 #include "util/hash.h"
 #include "util/log.h"
@@ -20,33 +20,29 @@ enum {
 
 static const struct format verdicts_format = {"ASSAYVER", 1};
 
-/* A name can be longer than a file's may be, so the file is named by two hashes of it. */
-static char *log_path(const char *folder, const uint8_t *zone)
+static char *path_of(const char *folder, const uint8_t *zone)
 {
-	size_t length = name_length(zone);
-
-	return xasprintf("%s/verdicts/%016" PRIx64 "%016" PRIx64, folder,
-			 hash_bytes(zone, length, 0), hash_checksum(zone, length));
+	return xasprintf("%s/verdicts/%s", folder, digest_text(zone, name_length(zone)).text);
 }
 
-struct log {
+struct verdict_log {
 	struct buffer contents;
 	struct cursor *entries; /* each with its header */
 	size_t count;
 	bool sound; /* it exists, and its last entry ends where it does */
 };
 
-static void log_free(struct log *log)
+static void unload(struct verdict_log *log)
 {
 	buffer_free(&log->contents);
 	free(log->entries);
 }
 
-static bool log_load(struct log *log, const char *path, struct error *error)
+static bool load(struct verdict_log *log, const char *path, struct error *error)
 {
 	size_t capacity = 0;
 
-	*log = (struct log){0};
+	*log = (struct verdict_log){0};
 	if (!file_read(path, &log->contents, error))
 		return errno == ENOENT;
 
@@ -113,7 +109,7 @@ static bool decode(struct cursor cursor, struct verdict_entry *entry)
 }
 
 /* Starts a new log with the entries that fit in half of the limits. */
-static void keep_newer_half(const struct log *log, struct buffer *out)
+static void keep_newer_half(const struct verdict_log *log, struct buffer *out)
 {
 	size_t first = log->count;
 	size_t size = 0;
@@ -140,10 +136,10 @@ static bool write_to(const char *path, int flags, const struct buffer *data, str
 bool verdicts_append(const char *folder, const uint8_t *zone, const struct verdict_entry *entry,
 		     struct error *error)
 {
-	char *path = log_path(folder, zone);
+	char *path = path_of(folder, zone);
 	struct buffer out = {0};
-	struct log log;
-	bool ok = log_load(&log, path, error);
+	struct verdict_log log;
+	bool ok = load(&log, path, error);
 	bool has_room = log.sound && log.count < ENTRIES_MAX && log.contents.size < LOG_SIZE_MAX;
 
 	if (!has_room)
@@ -157,7 +153,7 @@ bool verdicts_append(const char *folder, const uint8_t *zone, const struct verdi
 		ok = file_make_parents(path, error) &&
 		     write_to(path, O_CREAT | O_TRUNC, &out, error);
 	buffer_free(&out);
-	log_free(&log);
+	unload(&log);
 	free(path);
 	return ok;
 }
@@ -165,23 +161,24 @@ bool verdicts_append(const char *folder, const uint8_t *zone, const struct verdi
 bool verdicts_read(const char *folder, const uint8_t *zone, verdict_fn *found, void *context,
 		   struct error *error)
 {
-	char *path = log_path(folder, zone);
+	char *path = path_of(folder, zone);
 	struct verdict_entry entry;
-	struct log log;
-	bool ok = log_load(&log, path, error);
+	struct verdict_log log;
+	bool ok = load(&log, path, error);
 
 	for (size_t i = log.count; i--;)
 		if (decode(log.entries[i], &entry))
 			found(context, &entry);
-	log_free(&log);
+	unload(&log);
 	free(path);
 	return ok;
 }
 
 void verdicts_remove(const char *folder, const uint8_t *zone)
 {
-	char *path = log_path(folder, zone);
+	char *path = path_of(folder, zone);
 
-	unlink(path);
+	if (unlink(path) != 0 && errno != ENOENT)
+		log_warning("cannot remove %s: %s", path, strerror(errno));
 	free(path);
 }

@@ -1,7 +1,8 @@
 /*
  * A zone's recent verdicts, for the operator: a log in the store's folder verdicts/, which main
  * appends to and xfrd reads. Nothing depends on it, so it is not synced, and the older half goes
- * when it has grown too large.
+ * when it has grown too large. Its name is the digest_text() of the zone's in lower-case wire form,
+ * which may be too long for a file, and may have been chosen to meet another.
  *
  *   header | entry | entry | ...         entry: size (4) | checksum (8) | verdict
  */
