@@ -6,6 +6,7 @@
 
 #include "config.h"
 #include "util/log.h"
+#include "util/program.h"
 
 struct flag {
 	char letter;
@@ -80,7 +81,7 @@ static int next_flag(int argc, char **argv)
 static _Noreturn void leave(struct options *options, int status)
 {
 	options_free(options);
-	exit(status);
+	exit(program_finish(status));
 }
 
 /* As in NSD, -h and -v print to standard error. */

@@ -9,48 +9,8 @@
 
 #include "audit/report.h"
 #include "audit/structure.h"
+#include "gate/outcome.h"
 #include "store/history.h"
-#include "store/standing.h"
-
-enum verdict {
-	VERDICT_GOOD,
-	VERDICT_UNCHANGED, /* there was nothing new */
-	VERDICT_CHANGED,   /* the zone file is new, and must wait for a verifier */
-	VERDICT_HELD,      /* it passed, and must wait for the operator */
-	VERDICT_BAD,
-	VERDICT_STALE,  /* the updates do not start from the served serial */
-	VERDICT_MISFIT, /* they do, but not from the served records */
-	VERDICT_RETRY,  /* it could not be checked or stored */
-	VERDICT_MIXED,  /* several dynamic updates are bad together, and must go in smaller lots */
-};
-
-/* What main is told. It owns what it points to. */
-struct outcome {
-	/* Up to `stamp`, it travels as it is. */
-	enum verdict verdict;
-	bool is_behind; /* a secondary's zone file is not what is served, and no newer */
-	bool is_repeat; /* the same contents had this verdict last time */
-	bool has_serial;
-	uint32_t serial; /* of a zone that we sign: the input's, until it is good */
-	uint32_t audit_ms;
-	uint32_t answer_count;      /* the dynamic updates that it is about, from the oldest */
-	struct placement placement; /* of the version, once it is stored */
-	struct placement shelves[SHELVES]; /* after a move */
-	struct expiry expiry;
-
-	struct stamp stamp; /* of the zone file, if it was read or written */
-	char *reason;
-	char *output;           /* the start of the verifier's */
-	struct buffer findings; /* from report_write(), if there was an audit */
-	struct buffer answers;  /* for each of those, if it is published: an rcode and a reason */
-	struct buffer memories[MEMORIES]; /* to be stored with the version */
-};
-
-void outcome_fail(struct outcome *outcome, enum verdict verdict, const char *reason);
-bool outcome_uses_pack(const struct outcome *outcome, uint64_t id);
-void outcome_free(struct outcome *outcome);
-void outcome_write(const struct outcome *outcome, struct buffer *out);
-bool outcome_read(struct cursor *cursor, struct outcome *outcome);
 
 struct candidate {
 	struct version *served; /* may be NULL */
@@ -75,13 +35,13 @@ void candidate_set(struct candidate *candidate, struct version *version, enum ve
 struct zone_file {
 	const uint8_t *origin;
 	const char *label;
-	char path[PATH_MAX +
-		  1];     /* empty for none; one that is cut short is still too long to open */
+	/* Empty for none. One that is cut short is still too long to open. */
+	char path[PATH_MAX + 1];
 	const char *root; /* the chroot, or NULL */
 	enum zone_role role;
-	const struct audit_policy
-		*policy; /* if it is to be audited: that then judges its structure */
-	uint64_t salt;   /* for its stamp */
+	/* NULL unless it is to be audited: that then judges its structure. */
+	const struct audit_policy *policy;
+	uint64_t salt; /* for its stamp */
 };
 
 /* The file's faults are logged, or start the report. A secondary's counts only if it is newer. */

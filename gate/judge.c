@@ -1,7 +1,5 @@
 #include "gate/judge.h"
 
-#include <stdlib.h>
-
 #include "gate/expiry.h"
 #include "gate/order.h"
 #include "net/loop.h"
@@ -18,7 +16,9 @@ static bool is_shelved(const struct shelved *shelved, const struct version *vers
 	    (shelved->serial != version->serial && !shelved->parts.blobs[PART_INPUT_BASE]))
 		return false;
 	struct version *kept = shelved_open(shelved, &error);
-	bool same = diff_is_empty(version_unsigned(kept), version);
+	/* A rejection outlasts damage to its copy. What was held is just held anew. */
+	bool same = kept ? diff_is_empty(version_unsigned(kept), version)
+			 : shelved->state == SHELVED_REJECTED && shelved->serial == version->serial;
 
 	version_release(kept);
 	return same;

@@ -10,9 +10,10 @@ enum order_kind {
 	ORDER_REJECT,   /* refuse it, also if the same contents come again */
 	ORDER_ROLLBACK, /* serve the previous version, and reject the present one */
 	ORDER_DIFF,
-	ORDER_SIGN,    /* needs no shelved version */
-	ORDER_DISCARD, /* nor does this: it is a reload in which the file replaces dynamic updates
-			*/
+
+	/* These need no shelved version. */
+	ORDER_SIGN,
+	ORDER_DISCARD, /* a reload in which the file replaces dynamic updates */
 };
 
 struct order {

@@ -1,47 +1,41 @@
 #include "gate/pipes.h"
 
 #include <errno.h>
+#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "util/log.h"
 
 enum {
-	CHUNK = 64 * 1024
+	READ_SIZE = 64 * 1024
 };
-
-static void refill(struct feed *feed)
-{
-	struct record record;
-
-	feed->text.size = feed->written = 0;
-	while (!feed->exhausted && feed->text.size < CHUNK) {
-		feed->exhausted = !record_walk_next(&feed->walk, &record);
-		if (!feed->exhausted)
-			zonefile_write(&feed->writer, &record, &feed->text);
-	}
-}
 
 static void on_writable(void *context, unsigned events)
 {
 	struct feed *feed = context;
-	ssize_t count = write(feed->descriptor, feed->text.data + feed->written,
-			      feed->text.size - feed->written);
+	const struct buffer *text = &feed->printer.text;
+	ssize_t count =
+		write(feed->descriptor, text->data + feed->written, text->size - feed->written);
 
 	(void)events;
-	if (count < 0 && (errno == EAGAIN || errno == EINTR))
-		return;
-	if (count > 0 && (feed->written += (size_t)count) == feed->text.size)
-		refill(feed);
-	if (count < 0 || !feed->text.size)
+	if (count < 0 && errno == EPIPE) {
 		feed_stop(feed);
+	} else if (count < 0 && errno != EAGAIN && errno != EINTR) {
+		log_error("verify: cannot write the zone to the verifier: %s", strerror(errno));
+		_exit(EXIT_FAILURE);
+	} else if (count > 0 && (feed->written += (size_t)count) == text->size) {
+		feed->written = 0;
+		if (!printer_next(&feed->printer))
+			feed_stop(feed);
+	}
 }
 
 void feed_start(struct feed *feed, int descriptor, const struct version *version)
 {
-	*feed = (struct feed){.descriptor = descriptor, .writer.portable = true};
-	record_walk_start(&feed->walk, version);
-	refill(feed);
+	*feed = (struct feed){.descriptor = descriptor};
+	printer_start(&feed->printer, version, true);
+	printer_next(&feed->printer);
 	feed->watch = watch_descriptor(descriptor, WATCH_WRITE, on_writable, feed);
 }
 
@@ -52,7 +46,7 @@ void feed_stop(struct feed *feed)
 	watch_free(feed->watch);
 	feed->watch = NULL;
 	close(feed->descriptor);
-	buffer_free(&feed->text);
+	printer_end(&feed->printer);
 }
 
 static void log_line(struct tap *tap)
@@ -90,7 +84,7 @@ static void end_line(struct tap *tap)
 /* The bytes read; 0 at the end, and -1 if there are none for now. */
 static ssize_t take(struct tap *tap)
 {
-	char chunk[CHUNK];
+	char chunk[READ_SIZE];
 	ssize_t count = read(tap->descriptor, chunk, sizeof(chunk));
 
 	for (ssize_t i = 0; i < count; i++) {

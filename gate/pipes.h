@@ -2,19 +2,18 @@
 #ifndef GATE_PIPES_H
 #define GATE_PIPES_H
 
+#include "gate/printer.h"
 #include "net/loop.h"
-#include "store/walk.h"
-#include "zonefile/writer.h"
 
-/* Writes a version as zone text, as fast as it is read, until it ends or the reader has gone. */
+/*
+ * Writes a version as zone text, as fast as it is read, until it ends or the reader has gone. Any
+ * other failure ends this process, with no verdict: the reader would take a part for the whole.
+ */
 struct feed {
 	int descriptor;
 	struct watch *watch;
-	struct record_walk walk;
-	struct zonefile_writer writer;
-	struct buffer text;
-	size_t written;
-	bool exhausted;
+	struct printer printer;
+	size_t written; /* of its present piece */
 };
 
 void feed_start(struct feed *feed, int descriptor, const struct version *version);

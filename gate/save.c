@@ -1,29 +1,19 @@
 #include "gate/save.h"
 
-#include "store/walk.h"
+#include "gate/printer.h"
 #include "util/file.h"
-#include "zonefile/writer.h"
-
-enum {
-	WRITE_SIZE = 256 * 1024
-};
 
 static bool write_records(const struct version *version, int file)
 {
-	struct zonefile_writer writer = {0};
-	struct buffer text = {0};
-	struct record_walk walk;
-	struct record record;
-	bool ok = true;
+	struct printer printer;
+	bool ok;
 
-	zonefile_write_header(version->origin, NULL, &text);
-	record_walk_start(&walk, version);
-	for (bool more = true; ok && more; text.size = 0) {
-		while (text.size < WRITE_SIZE && (more = record_walk_next(&walk, &record)))
-			zonefile_write(&writer, &record, &text);
-		ok = file_write_all(file, text.data, text.size);
-	}
-	buffer_free(&text);
+	printer_start(&printer, version, false);
+	zonefile_write_header(version->origin, NULL, &printer.text);
+	do
+		ok = file_write_all(file, printer.text.data, printer.text.size);
+	while (ok && printer_next(&printer));
+	printer_end(&printer);
 	return ok;
 }
 

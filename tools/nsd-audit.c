@@ -7,7 +7,6 @@
 
 #include "audit/intake.h"
 #include "audit/state.h"
-#include "config.h"
 #include "config/audit.h"
 #include "config/audit_order.h"
 #include "options.h"
@@ -16,7 +15,7 @@
 #include "util/clock.h"
 #include "util/escape.h"
 #include "util/file.h"
-#include "util/log.h"
+#include "util/program.h"
 
 enum {
 	EXIT_FIT = 0,
@@ -305,7 +304,7 @@ static int obey(struct audit_order *order, int argc, char **argv, struct buffer 
 	if (order->deed == DEED_HELP)
 		buffer_puts(out, audit_order_help);
 	else if (order->deed == DEED_VERSION)
-		buffer_puts(out, "nsd-audit (" PACKAGE_NAME ") " PACKAGE_VERSION "\n");
+		program_print_version();
 	else if (order->json)
 		rules_json(&(struct json){.out = out});
 	else
@@ -319,7 +318,7 @@ int main(int argc, char **argv)
 	struct buffer out = {0};
 	struct error error;
 
-	log_init("nsd-audit");
+	program_start("nsd-audit");
 
 	int status = obey(&order, argc, argv, &out);
 
@@ -329,5 +328,5 @@ int main(int argc, char **argv)
 	}
 	buffer_free(&out);
 	free(order.tweaks);
-	return status;
+	return program_finish(status);
 }

@@ -6,7 +6,7 @@
 #include "config/keys.h"
 #include "config/print.h"
 #include "options.h"
-#include "util/log.h"
+#include "util/program.h"
 
 enum {
 	EXIT_BAD_CONFIGURATION = 2
@@ -25,10 +25,9 @@ struct inquiry {
 
 static int usage(FILE *out, int status)
 {
-	fputs("usage: nsd-checkconf [-v|-h] [-f] [-o option] [-z zonename] [-p pattern]\n"
-	      "                     [-a keyname] [-s keyname] [-t name] <configfilename>\n"
-	      "Checks a configuration file, and on request prints its settings.\n"
-	      "Version " PACKAGE_VERSION ".\n\n"
+	fputs("Usage: nsd-checkconf [OPTION]... FILE\n"
+	      "Checks a configuration, such as " CONFIG_FILE ", and on request prints its\n"
+	      "settings. It is silent if all is well, and reads no zone file.\n\n"
 	      "  -v           print the whole configuration as it takes effect\n"
 	      "  -o option    print one option; \"zones\" and \"patterns\" print their names\n"
 	      "  -z zonename  with -o: the option of this zone\n"
@@ -90,6 +89,12 @@ static void print_paragraph(struct view view)
 	print_clause(stdout, &view);
 }
 
+static void print_named(const struct options *options, const struct bodies *clauses)
+{
+	for (size_t i = 0; i < clauses->count; i++)
+		print_paragraph(body_view(options, clauses->items[i]));
+}
+
 static void print_all(struct options *options)
 {
 	const struct document *document = options->document;
@@ -101,16 +106,11 @@ static void print_all(struct options *options)
 	       options->zones.count, document->keys.count, document->tls_auths.count);
 	for (enum clause clause = CLAUSE_SERVER; clause < CLAUSE_KEY; clause++)
 		print_paragraph(global_view(options, clause));
-	for (size_t i = 0; i < document->keys.count; i++)
-		print_paragraph(body_view(options, document->keys.items[i]));
-	for (size_t i = 0; i < document->policies.count; i++)
-		print_paragraph(body_view(options, document->policies.items[i]));
-	for (size_t i = 0; i < document->tls_auths.count; i++)
-		print_paragraph(body_view(options, document->tls_auths.items[i]));
-	for (size_t i = 0; i < document->key_stores.count; i++)
-		print_paragraph(body_view(options, document->key_stores.items[i]));
-	for (size_t i = 0; i < document->sign_policies.count; i++)
-		print_paragraph(body_view(options, document->sign_policies.items[i]));
+	print_named(options, &document->keys);
+	print_named(options, &document->policies);
+	print_named(options, &document->tls_auths);
+	print_named(options, &document->key_stores);
+	print_named(options, &document->sign_policies);
 	for (size_t i = 0; i < document->profiles.count; i++)
 		if (document->profiles.items[i]->clause == CLAUSE_PATTERN)
 			print_paragraph(body_view(options, document->profiles.items[i]));
@@ -269,22 +269,16 @@ static int check(const char *path, const struct inquiry *inquiry)
 	else
 		status = answer(options, inquiry);
 	options_free(options);
-
-	if (fflush(stdout) != 0 || ferror(stdout)) {
-		perror("nsd-checkconf: cannot write the output");
-		return EXIT_FAILURE;
-	}
 	return status;
 }
 
-int main(int argc, char **argv)
+static int run(int argc, char **argv)
 {
 	static const struct option long_flags[] = {
 		{"help", no_argument, NULL, 'H'}, {"version", no_argument, NULL, 'V'}, {0}};
 	struct inquiry inquiry = {0};
 	int flag;
 
-	log_init("nsd-checkconf");
 	while ((flag = getopt_long(argc, argv, "vfho:z:p:a:s:t:", long_flags, NULL)) != -1) {
 		switch (flag) {
 		case 'v':
@@ -313,8 +307,7 @@ int main(int argc, char **argv)
 			inquiry.tls_auth = optarg;
 			break;
 		case 'V':
-			puts("nsd-checkconf (" PACKAGE_NAME ") " PACKAGE_VERSION);
-			return EXIT_SUCCESS;
+			return program_print_version();
 		case 'H':
 			return usage(stdout, EXIT_SUCCESS);
 		default: /* -h too, as with NSD */
@@ -322,4 +315,10 @@ int main(int argc, char **argv)
 		}
 	}
 	return argc - optind == 1 ? check(argv[optind], &inquiry) : usage(stderr, EXIT_FAILURE);
+}
+
+int main(int argc, char **argv)
+{
+	program_start("nsd-checkconf");
+	return program_finish(run(argc, argv));
 }

@@ -1,24 +1,19 @@
 /* nsd-checkzone: loads a zone file as the daemon would, and says what is wrong with it. */
-#include <errno.h>
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "audit/load.h"
-#include "config.h"
-#include "store/walk.h"
+#include "config/zones.h"
+#include "gate/printer.h"
 #include "util/decimal.h"
 #include "util/log.h"
+#include "util/program.h"
 #include "util/text.h"
 #include "xfr/ixfr_rotate.h"
-#include "zonefile/writer.h"
 
-enum {
-	FLUSH_SIZE = 64 * 1024
-};
-
-struct request {
+struct task {
 	const char *name;
 	const char *path;
 	const char *old_path; /* to make an IXFR file from, or NULL */
@@ -29,16 +24,17 @@ struct request {
 
 static int usage(FILE *stream, int status)
 {
-	fputs("Usage: nsd-checkzone [-p] [-i <old zone file>] <zone name> <zone file>\n"
-	      "Checks a zone file, or standard input if the file is \"-\".\n"
-	      "\t-p\t\tprint the zone if it is ok\n"
-	      "\t-i <file>\twrite the changes since this file to <zone file>.ixfr,\n"
-	      "\t\t\tand renumber the earlier IXFR files\n"
-	      "\t-n <number>\tkeep at most this many IXFR files (default: 5)\n"
-	      "\t-s <bytes>\tand this much in them, or with 0 any (default: 1048576)\n"
-	      "\t-h, --help\tprint this help\n"
-	      "\t--version\tprint the version\n"
-	      "Version " PACKAGE_VERSION ".\n",
+	fputs("Usage: nsd-checkzone [OPTION]... ZONE FILE\n"
+	      "Checks that a zone file loads. FILE may be \"-\" for standard input.\n"
+	      "It checks no signatures: nsd-audit does that, and much else.\n\n"
+	      "  -p          print the zone if it is ok\n"
+	      "  -i oldfile  write the changes since this zone file to FILE.ixfr,\n"
+	      "              and renumber the earlier IXFR files\n"
+	      "  -n number   with -i: keep at most this many IXFR files; by default 5\n"
+	      "  -s bytes    with -i: and this much in them, or with 0 any; by default 1048576\n"
+	      "  -h, --help  print this text\n"
+	      "  --version   print the version\n\n"
+	      "The exit status is 0 if the zone is ok and all was written, and otherwise 1.\n",
 	      stream);
 	return status;
 }
@@ -53,27 +49,20 @@ static void report(void *context, enum zonefile_severity severity, const char *m
 
 static void print_zone(const struct version *version)
 {
-	struct zonefile_writer writer = {0};
-	struct buffer text = {0};
-	struct record_walk walk;
-	struct record record;
+	struct printer printer;
 
-	record_walk_start(&walk, version);
-	for (bool more = true; more && !ferror(stdout);) {
-		while (text.size < FLUSH_SIZE && (more = record_walk_next(&walk, &record)))
-			zonefile_write(&writer, &record, &text);
-		fwrite(text.data, 1, text.size, stdout);
-		text.size = 0;
-	}
-	buffer_free(&text);
+	printer_start(&printer, version, false);
+	while (!ferror(stdout) && printer_next(&printer))
+		fwrite(printer.text.data, 1, printer.text.size, stdout);
+	printer_end(&printer);
 }
 
-static struct version *load(const struct request *request, const char *path)
+static struct version *load(const struct task *task, const char *path)
 {
 	struct error error;
 	unsigned errors = 0;
 	struct zonefile_source source = {
-		.origin = request->origin,
+		.origin = task->origin,
 		.path = path,
 		.use_descriptor = strcmp(path, "-") == 0,
 		.descriptor = STDIN_FILENO,
@@ -82,48 +71,47 @@ static struct version *load(const struct request *request, const char *path)
 	struct version *version = load_zone_file(&source, ROLE_PRIMARY, &error);
 
 	if (!version)
-		printf("zone %s file %s has %u errors\n", request->name, path, errors);
+		printf("zone %s file %s has %u errors\n", task->name, path, errors);
 	return version;
 }
 
-static bool make_ixfr(const struct request *request, const struct version *version)
+static bool make_ixfr(const struct task *task, const struct version *version)
 {
-	struct version *old = load(request, request->old_path);
+	struct version *old = load(task, task->old_path);
 	struct error error;
 
 	if (!old)
 		return false;
-	bool ok = ixfr_rotate(request->path, request->name, old, version, &request->limits, &error);
+	bool ok = ixfr_rotate(task->path, task->name, old, version, &task->limits, &error);
 
 	if (ok)
-		printf("%szone %s created IXFR %s.ixfr\n", request->print ? "; " : "",
-		       request->name, request->path);
+		printf("%szone %s created IXFR %s.ixfr\n", task->print ? "; " : "", task->name,
+		       task->path);
 	else
 		log_error("could not create IXFR: %s", error.text);
 	version_release(old);
 	return ok;
 }
 
-static bool check_zone(struct request *request)
+static bool check_zone(struct task *task)
 {
 	struct error error;
 
-	if (!name_parse(request->name, strlen(request->name), NAME_ROOT, request->origin, &error)) {
-		log_error("cannot parse zone name '%s': %s", request->name, error.text);
+	if (!zone_name_parse(task->name, task->origin, &error)) {
+		log_error("cannot parse zone name '%s': %s", task->name, error.text);
 		return false;
 	}
-	name_lower(request->origin);
-	if (!text_is_ascii(request->name))
+	if (!text_is_ascii(task->name))
 		log_warning("zone name %s is not ASCII; resolvers ask for its xn-- form",
-			    request->name);
+			    task->name);
 
-	struct version *version = load(request, request->path);
-	bool ok = version && (!request->old_path || make_ixfr(request, version));
+	struct version *version = load(task, task->path);
+	bool ok = version && (!task->old_path || make_ixfr(task, version));
 
-	if (ok && request->print)
+	if (ok && task->print)
 		print_zone(version);
 	if (ok)
-		printf("%szone %s is ok\n", request->print ? "; " : "", request->name);
+		printf("%szone %s is ok\n", task->print ? "; " : "", task->name);
 	version_release(version);
 	return ok;
 }
@@ -143,24 +131,23 @@ static bool set_limit(int letter, const char *text, struct history_limits *limit
 	return true;
 }
 
-int main(int argc, char **argv)
+static int run(int argc, char **argv)
 {
 	static const struct option options[] = {
 		{"help", no_argument, NULL, 'H'}, {"version", no_argument, NULL, 'V'}, {0}};
-	struct request request = {.limits = {.count = 5, .size = 1048576}};
+	struct task task = {.limits = {.count = 5, .size = 1048576}};
 
-	log_init("nsd-checkzone");
 	for (int option; (option = getopt_long(argc, argv, "hpi:n:s:", options, NULL)) != -1;) {
 		switch (option) {
 		case 'p':
-			request.print = true;
+			task.print = true;
 			break;
 		case 'i':
-			request.old_path = optarg;
+			task.old_path = optarg;
 			break;
 		case 'n':
 		case 's':
-			if (!set_limit(option, optarg, &request.limits))
+			if (!set_limit(option, optarg, &task.limits))
 				return EXIT_FAILURE;
 			break;
 		case 'h':
@@ -168,8 +155,7 @@ int main(int argc, char **argv)
 		case 'H':
 			return usage(stdout, EXIT_SUCCESS);
 		case 'V':
-			puts("nsd-checkzone (" PACKAGE_NAME ") " PACKAGE_VERSION);
-			return EXIT_SUCCESS;
+			return program_print_version();
 		default:
 			return usage(stderr, EXIT_FAILURE);
 		}
@@ -178,18 +164,17 @@ int main(int argc, char **argv)
 		fputs("wrong number of arguments.\n", stderr);
 		return usage(stderr, EXIT_FAILURE);
 	}
-	request.name = argv[optind];
-	request.path = argv[optind + 1];
-	if (request.old_path && strcmp(request.path, "-") == 0) {
+	task.name = argv[optind];
+	task.path = argv[optind + 1];
+	if (task.old_path && strcmp(task.path, "-") == 0) {
 		log_error("-i writes beside the zone file, so that cannot be standard input");
 		return EXIT_FAILURE;
 	}
+	return check_zone(&task) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
 
-	bool good = check_zone(&request);
-
-	if (fflush(stdout) != 0 || ferror(stdout)) {
-		log_error("cannot write to standard output: %s", strerror(errno));
-		return EXIT_FAILURE;
-	}
-	return good ? EXIT_SUCCESS : EXIT_FAILURE;
+int main(int argc, char **argv)
+{
+	program_start("nsd-checkzone");
+	return program_finish(run(argc, argv));
 }

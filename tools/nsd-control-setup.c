@@ -14,7 +14,7 @@
 
 #include "config.h"
 #include "util/file.h"
-#include "util/log.h"
+#include "util/program.h"
 
 enum {
 	KEY_BITS = 3072,
@@ -35,9 +35,9 @@ struct party {
 
 static int usage(FILE *out, int status)
 {
-	fputs("usage: nsd-control-setup [-d dir] [-r]\n"
+	fputs("Usage: nsd-control-setup [-d dir] [-r]\n"
 	      "Makes the keys and certificates that nsd and nsd-control use over TLS.\n"
-	      "Version " PACKAGE_VERSION ".\n\n"
+	      "It keeps those that are there. A control-interface: that is a path needs none.\n\n"
 	      "  -d dir      the folder for them; by default " CONFIG_DIR "\n"
 	      "  -r          make the certificates anew, for the same keys\n"
 	      "  -h, --help  print this text\n"
@@ -198,7 +198,7 @@ static bool set_up(const char *folder, bool renew, struct error *error)
 	return done;
 }
 
-int main(int argc, char **argv)
+static int run(int argc, char **argv)
 {
 	static const struct option long_flags[] = {
 		{"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'V'}, {0}};
@@ -207,7 +207,6 @@ int main(int argc, char **argv)
 	bool renew = false;
 	int flag;
 
-	log_init("nsd-control-setup");
 	while ((flag = getopt_long(argc, argv, "d:rh", long_flags, NULL)) != -1) {
 		switch (flag) {
 		case 'd':
@@ -217,8 +216,7 @@ int main(int argc, char **argv)
 			renew = true;
 			break;
 		case 'V':
-			puts("nsd-control-setup (" PACKAGE_NAME ") " PACKAGE_VERSION);
-			return EXIT_SUCCESS;
+			return program_print_version();
 		case 'h':
 			return usage(stdout, EXIT_SUCCESS);
 		default:
@@ -233,4 +231,10 @@ int main(int argc, char **argv)
 	}
 	puts("Setup success. The certificates are ready for control-enable: yes in nsd.conf.");
 	return EXIT_SUCCESS;
+}
+
+int main(int argc, char **argv)
+{
+	program_start("nsd-control-setup");
+	return program_finish(run(argc, argv));
 }

@@ -5,15 +5,16 @@
 #include "config.h"
 #include "control/commands.h"
 #include "daemon/remote.h"
-#include "util/log.h"
+#include "util/program.h"
 
 static int usage(int status)
 {
-	fputs("Usage:\tnsd-control [options] command\n"
+	fputs("Usage: nsd-control [options] command\n"
 	      "Controls a running nsd. Version " PACKAGE_VERSION ".\n"
 	      "Options:\n"
 	      "  -c file                   the configuration; by default " CONFIG_FILE "\n"
 	      "  -s path|address[@port]    where the daemon is, in place of control-interface:\n"
+	      "  --json                    answer in JSON, where a command below shows it\n"
 	      "  -h, --help                print this text\n"
 	      "  --version                 print the version\n"
 	      "Commands:\n"
@@ -23,7 +24,7 @@ static int usage(int status)
 	return status;
 }
 
-int main(int argc, char **argv)
+static int run(int argc, char **argv)
 {
 	static const struct option long_flags[] = {{"wait", no_argument, NULL, 'W'},
 						   {"json", no_argument, NULL, 'J'},
@@ -34,7 +35,6 @@ int main(int argc, char **argv)
 	struct remote remote = {.file = CONFIG_FILE};
 	int flag;
 
-	log_init("nsd-control");
 	while ((flag = getopt_long(argc, argv, "c:s:h", long_flags, NULL)) != -1) {
 		switch (flag) {
 		case 'c':
@@ -50,8 +50,7 @@ int main(int argc, char **argv)
 			remote.json = true;
 			break;
 		case 'V':
-			puts("nsd-control (" PACKAGE_NAME ") " PACKAGE_VERSION);
-			return EXIT_SUCCESS;
+			return program_print_version();
 		default: /* -h fails too, as with NSD */
 			return usage(flag == 'H' ? EXIT_SUCCESS : EXIT_FAILURE);
 		}
@@ -69,4 +68,10 @@ int main(int argc, char **argv)
 		return command.words[1] ? remote_fail(&remote, "start takes no argument")
 					: remote_start(&remote);
 	return remote_send(&remote, &command, stdout);
+}
+
+int main(int argc, char **argv)
+{
+	program_start("nsd-control");
+	return program_finish(run(argc, argv));
 }

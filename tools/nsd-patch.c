@@ -3,12 +3,14 @@
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "config.h"
 #include "daemon/listed.h"
 #include "gate/save.h"
 #include "util/log.h"
+#include "util/program.h"
 
 struct request_flags {
 	const char *config;
@@ -18,50 +20,21 @@ struct request_flags {
 	bool unsigned_input;
 };
 
-static const char usage[] =
-	"Usage: nsd-patch [-c configfile] [-d folder] [-f] [-l] [-u] [zone ...]\n"
-	"Writes the published versions of zones to their zone files. No daemon need be running.\n"
-	"A secondary's file is replaced if it is behind; a primary's is written only if missing.\n\n"
-	"  -c configfile  Read this file in place of " CONFIG_FILE ".\n"
-	"  -d folder      Write every zone there, as NAME.zone, and leave the zone files alone.\n"
-	"  -f             Replace secondaries' files even if they are up to date.\n"
-	"  -l             Only list the zones with their published serials.\n"
-	"  -u             With -d, write the unsigned input of zones that we sign.\n"
-	"  -h, --help     Print this help.\n"
-	"  -v, --version  Print the version.\n";
-
-static struct request_flags read_flags(int argc, char **argv)
+static int usage(FILE *out, int status)
 {
-	static const struct option long_flags[] = {
-		{"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'v'}, {0}};
-	struct request_flags flags = {.config = CONFIG_FILE};
-
-	for (int letter; (letter = getopt_long(argc, argv, "c:d:fluhv", long_flags, NULL)) != -1;) {
-		switch (letter) {
-		case 'c':
-			flags.config = optarg;
-			break;
-		case 'd':
-			flags.folder = optarg;
-			break;
-		case 'f':
-			flags.force = true;
-			break;
-		case 'l':
-			flags.list = true;
-			break;
-		case 'u':
-			flags.unsigned_input = true;
-			break;
-		case 'v':
-			puts("nsd-patch (" PACKAGE_STRING ")");
-			exit(EXIT_SUCCESS);
-		default:
-			fputs(usage, letter == 'h' ? stdout : stderr);
-			exit(letter == 'h' ? EXIT_SUCCESS : EXIT_FAILURE);
-		}
-	}
-	return flags;
+	fputs("Usage: nsd-patch [-c configfile] [-d folder] [-f] [-l] [-u] [zone ...]\n"
+	      "Writes the published versions of zones, by default of all, to their zone files.\n"
+	      "A secondary's file is replaced if it is behind; a primary's is written only if it\n"
+	      "is missing. No daemon need be running.\n\n"
+	      "  -c configfile  the configuration; by default " CONFIG_FILE "\n"
+	      "  -d folder      write the zones there, as NAME.zone, and leave the zone files alone\n"
+	      "  -f             replace secondaries' files even if they are up to date\n"
+	      "  -l             only list the zones with their published serials\n"
+	      "  -u             with -d: write the unsigned input of zones that we sign\n"
+	      "  -h, --help     print this text\n"
+	      "  -v, --version  print the version\n",
+	      out);
+	return status;
 }
 
 /* Escapes keep a name with a slash in the folder, and the zone "root." apart from the root. */
@@ -104,6 +77,19 @@ static char *destination(const struct hosted *zone, const struct request_flags *
 	return NULL;
 }
 
+/* With -d and the folder of the zone files, NAME.zone is likely to be just that. */
+static bool check_not_zone_file(const struct hosted *zone, const char *path, struct error *error)
+{
+	char *own = zone_path(zone->options, zone->options->zonefile_template);
+	struct stat a;
+	struct stat b;
+	bool is_same = own && stat(own, &a) == 0 && stat(path, &b) == 0 && a.st_dev == b.st_dev &&
+		       a.st_ino == b.st_ino;
+
+	free(own);
+	return !is_same || error_set(error, "%s is its zone file; give -d another folder", path);
+}
+
 static bool patch_zone(const struct hosted *zone, const struct request_flags *flags, bool named)
 {
 	struct version *version = zone->standing.zone.version;
@@ -120,10 +106,10 @@ static bool patch_zone(const struct hosted *zone, const struct request_flags *fl
 		return true;
 	}
 	char *path = destination(zone, flags, &why_not);
-	bool ok = !path || save_zone_file(flags->folder && !flags->unsigned_input
-						  ? version
-						  : version_unsigned(version),
-					  path, &error);
+	bool as_served = flags->folder && !flags->unsigned_input;
+	bool ok = !path ||
+		  ((!flags->folder || check_not_zone_file(zone, path, &error)) &&
+		   save_zone_file(as_served ? version : version_unsigned(version), path, &error));
 
 	if (!path)
 		printf("zone %s %s\n", label, why_not);
@@ -141,11 +127,10 @@ static bool patch_named(const struct hosting *hosting, const char *text,
 	uint8_t name[NAME_WIRE_MAX];
 	struct error error;
 
-	if (!name_parse(text, strlen(text), NAME_ROOT, name, &error)) {
+	if (!zone_name_parse(text, name, &error)) {
 		log_error("%s", error.text);
 		return false;
 	}
-	name_lower(name);
 
 	const struct hosted *zone = hosting_find(hosting, name);
 
@@ -188,34 +173,83 @@ static bool patch(struct options *options, const struct request_flags *flags, ch
 	return ok;
 }
 
-/* The daemon's paths are meant from `zonesdir`, but the user's from here. */
+/* The daemon's paths are meant from `zonesdir`, but the user's from here. NULL on failure. */
 static char *from_here(const char *path)
 {
-	char *here = path && *path != '/' ? getcwd(NULL, 0) : NULL;
+	if (*path == '/')
+		return xstrdup(path);
+
+	char *here = getcwd(NULL, 0);
 	char *whole = here ? xasprintf("%s/%s", here, path) : NULL;
 
 	free(here);
 	return whole;
 }
 
-int main(int argc, char **argv)
+static bool patch_as_configured(struct request_flags flags, char **names)
 {
-	struct request_flags flags = read_flags(argc, argv);
+	char *folder = flags.folder ? from_here(flags.folder) : NULL;
+
+	if (flags.folder && !folder) {
+		log_error("cannot find %s: %s", flags.folder, strerror(errno));
+		return false;
+	}
 	struct options *options = options_new();
-	char *folder = from_here(flags.folder);
 	bool ok = false;
 
-	log_init("nsd-patch");
-	if (folder)
-		flags.folder = folder;
+	flags.folder = folder;
 	if (!options_read(options, flags.config))
 		notes_print(&options->notes);
 	else if (!options->server.zonestore)
 		log_error("%s has no zone store: xfrdfile is empty, and zonestore is not set",
 			  flags.config);
 	else
-		ok = patch(options, &flags, argv + optind);
+		ok = patch(options, &flags, names);
 	options_free(options);
 	free(folder);
-	return ok ? EXIT_SUCCESS : EXIT_FAILURE;
+	return ok;
+}
+
+static int run(int argc, char **argv)
+{
+	static const struct option long_flags[] = {
+		{"help", no_argument, NULL, 'h'}, {"version", no_argument, NULL, 'v'}, {0}};
+	struct request_flags flags = {.config = CONFIG_FILE};
+
+	for (int letter; (letter = getopt_long(argc, argv, "c:d:fluhv", long_flags, NULL)) != -1;) {
+		switch (letter) {
+		case 'c':
+			flags.config = optarg;
+			break;
+		case 'd':
+			flags.folder = optarg;
+			break;
+		case 'f':
+			flags.force = true;
+			break;
+		case 'l':
+			flags.list = true;
+			break;
+		case 'u':
+			flags.unsigned_input = true;
+			break;
+		case 'v':
+			return program_print_version();
+		case 'h':
+			return usage(stdout, EXIT_SUCCESS);
+		default:
+			return usage(stderr, EXIT_FAILURE);
+		}
+	}
+	if (flags.list && (flags.folder || flags.force || flags.unsigned_input)) {
+		log_error("-l writes nothing, so it goes with none of -d, -f and -u");
+		return EXIT_FAILURE;
+	}
+	return patch_as_configured(flags, argv + optind) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int argc, char **argv)
+{
+	program_start("nsd-patch");
+	return program_finish(run(argc, argv));
 }

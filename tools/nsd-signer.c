@@ -8,7 +8,7 @@
 #include "daemon/remote.h"
 #include "sign/import.h"
 #include "util/file.h"
-#include "util/log.h"
+#include "util/program.h"
 
 enum {
 	STOP_TRIES = 3000,
@@ -234,7 +234,7 @@ static int obey(const struct call *call, const char *name, int count)
 	return remote_fail(&call->remote, error.text);
 }
 
-int main(int argc, char **argv)
+static int run(int argc, char **argv)
 {
 	static const struct option long_flags[] = {{"all", no_argument, NULL, 'A'},
 						   {"json", no_argument, NULL, 'J'},
@@ -243,7 +243,6 @@ int main(int argc, char **argv)
 						   {0}};
 	struct call call = {.remote.file = CONFIG_FILE};
 
-	log_init("nsd-signer");
 	for (int flag; (flag = getopt_long(argc, argv, "c:s:h", long_flags, NULL)) != -1;) {
 		if (flag == 'c')
 			call.remote.file = optarg;
@@ -252,7 +251,7 @@ int main(int argc, char **argv)
 		else if (flag == 'A' || flag == 'J')
 			*(flag == 'A' ? &call.all : &call.remote.json) = true;
 		else if (flag == 'V')
-			return puts("nsd-signer (" PACKAGE_NAME ") " PACKAGE_VERSION) < 0;
+			return program_print_version();
 		else
 			return flag == 'h' ? run_help(&call) : usage(stderr, EXIT_FAILURE);
 	}
@@ -260,4 +259,10 @@ int main(int argc, char **argv)
 		return usage(stderr, EXIT_FAILURE);
 	call.words = argv + optind + 1;
 	return obey(&call, argv[optind], argc - optind - 1);
+}
+
+int main(int argc, char **argv)
+{
+	program_start("nsd-signer");
+	return program_finish(run(argc, argv));
 }

@@ -190,6 +190,20 @@ def test_a_rejected_candidate_is_not_held_again(assay):
     assert "held" in deploy(assay, version(2, "other")).stdout
 
 
+def test_a_rejection_outlasts_damage_to_the_rejected_copy(assay):
+    assay.add_zone(ZONE, version(1))
+    assay.start()
+    deploy(assay, version(2, "regretted"))
+    assay.control("rollback", ZONE)
+    assay.stop()
+    for pack in assay.folder.glob("*.store/*.pack"):
+        pack.write_bytes(pack.read_bytes().replace(b"regretted", b"destroyed"))
+    assay.start()
+    assert "rolled it back" in deploy(assay, version(2, "regretted")).stdout
+    assert "damaged" in assay.control("diff", ZONE, check=False).stdout
+    assert assay.serial(ZONE) == 1 and deploy(assay, version(3)).returncode == 0
+
+
 def test_rollback_lasts_while_the_file_stays_as_it_is(assay):
     assay.add_zone(ZONE, version(1, "old"))
     assay.start()

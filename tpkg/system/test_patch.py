@@ -94,3 +94,13 @@ def test_it_fails_for_what_it_cannot_write(lab, assay):
     result = patch(assay, "-f")
     assert result.returncode == 1 and "is lost" in result.stderr
     assert holds(assay.zones[ZONE].file, version(1))
+
+
+def test_the_folder_of_the_zone_files_is_no_place_for_copies(assay):
+    file = assay.add_zone(ZONE, version(1))
+    assay.start()
+    file.write_text("; work in progress\n")
+    result = patch(assay, "-d", file.parent)
+    assert result.returncode == 1 and "is its zone file" in result.stderr
+    assert file.read_text() == "; work in progress\n"
+    assert "writes nothing" in patch(assay, "-l", "-d", file.parent).stderr
