@@ -38,8 +38,7 @@ static bool parse_range(struct acl_entry *entry, const char *text, struct error 
 	entry->form = ACL_RANGE;
 	if (!parse_bytes(entry, text, entry->second, error))
 		return false;
-	/* It would cover nobody, which in a BLOCKED entry lets in those it was meant to keep out.
-	 */
+	/* It would cover nobody, and a BLOCKED entry would then keep nobody out. */
 	if (memcmp(entry->first, entry->second, size_of(entry)) > 0)
 		return error_set(error, "address range ends at %s, before its start", text);
 	return true;
@@ -104,33 +103,27 @@ bool acl_covers(const struct acl_entry *entry, const struct address *client)
 
 enum acl_verdict acl_check_identity(const struct acl *acl, const struct address *client,
 				    const struct tsig_key *key, const struct identity *identity,
-				    bool named_only, const struct acl_entry **match)
+				    bool named_only)
 {
-	const struct acl_entry *deciding = NULL;
+	enum acl_verdict verdict = ACL_UNLISTED;
 
 	for (size_t i = 0; i < acl->count; i++) {
 		const struct acl_entry *entry = &acl->entries[i];
 
 		if (!acl_covers(entry, client))
 			continue;
-		if (entry->blocked) {
-			deciding = entry;
-			break;
-		}
-		if (!deciding && entry->key == key &&
+		if (entry->blocked)
+			return ACL_BLOCKED;
+		if (verdict == ACL_UNLISTED && entry->key == key &&
 		    (entry->tls_auth ? identity_is(identity, entry->tls_auth->domain_name)
 				     : !named_only))
-			deciding = entry;
+			verdict = ACL_ALLOWED;
 	}
-	if (match)
-		*match = deciding;
-	if (!deciding)
-		return ACL_UNLISTED;
-	return deciding->blocked ? ACL_BLOCKED : ACL_ALLOWED;
+	return verdict;
 }
 
 enum acl_verdict acl_check(const struct acl *acl, const struct address *client,
-			   const struct tsig_key *key, const struct acl_entry **match)
+			   const struct tsig_key *key)
 {
-	return acl_check_identity(acl, client, key, NULL, false, match);
+	return acl_check_identity(acl, client, key, NULL, false);
 }

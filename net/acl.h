@@ -61,12 +61,12 @@ enum acl_verdict {
 
 /*
  * Judges a request from `client` that was validly signed with `key`, or unsigned (NULL). A BLOCKED
- * entry that covers the client wins wherever it stands. Otherwise the first entry decides that
- * covers the client and has that very key: NOKEY admits unsigned requests only. An empty list
- * admits nobody. Unless `match` is NULL, it is set to the deciding entry, or to NULL.
+ * entry that covers the client wins wherever it stands. Otherwise some entry must
+ * cover the client and have that very key: NOKEY admits unsigned requests only. An empty list
+ * admits nobody.
  */
 enum acl_verdict acl_check(const struct acl *acl, const struct address *client,
-			   const struct tsig_key *key, const struct acl_entry **match);
+			   const struct tsig_key *key);
 
 /*
  * The same for a client that may have an `identity`, which acl_check() takes to be NULL. With
@@ -74,12 +74,12 @@ enum acl_verdict acl_check(const struct acl *acl, const struct address *client,
  */
 enum acl_verdict acl_check_identity(const struct acl *acl, const struct address *client,
 				    const struct tsig_key *key, const struct identity *identity,
-				    bool named_only, const struct acl_entry **match);
+				    bool named_only);
 
 static inline bool acl_allows(const struct acl *acl, const struct address *client,
 			      const struct tsig_key *key)
 {
-	return acl_check(acl, client, key, NULL) == ACL_ALLOWED;
+	return acl_check(acl, client, key) == ACL_ALLOWED;
 }
 
 /* A primary that we transfer from, or a secondary that we notify. */

@@ -142,22 +142,29 @@ bool address_parse(const char *text, uint16_t default_port, struct address *addr
 	return true;
 }
 
-static void list_add(struct address_list *list, const struct address *address)
+void address_list_add(struct address_list *list, const struct address *address)
 {
 	list->items = xgrow(list->items, list->count, &list->capacity, sizeof(*list->items));
 	list->items[list->count++] = *address;
 }
 
+bool address_from_system(const struct sockaddr *given, struct address *address)
+{
+	if (!given || (given->sa_family != AF_INET && given->sa_family != AF_INET6))
+		return false;
+	*address = (struct address){.v6 = {.sin6_family = given->sa_family}};
+	memcpy(address, given, address_length(address));
+	return true;
+}
+
 static void add_if_ip(struct address_list *list, const struct sockaddr *found, uint16_t port)
 {
-	if (!found || (found->sa_family != AF_INET && found->sa_family != AF_INET6))
+	struct address address;
+
+	if (!address_from_system(found, &address))
 		return;
-
-	struct address address = {.v6 = {.sin6_family = found->sa_family}};
-
-	memcpy(&address, found, address_length(&address));
 	address_set_port(&address, port);
-	list_add(list, &address);
+	address_list_add(list, &address);
 }
 
 /* If no interface has the name, `error` is left as it is. */
@@ -191,7 +198,7 @@ bool address_expand(const char *text, uint16_t default_port, struct address_list
 		return false;
 	if (!address_parse(text, port, &address, error))
 		return add_interface(list, text, length, port, error);
-	list_add(list, &address);
+	address_list_add(list, &address);
 	return true;
 }
 

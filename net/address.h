@@ -52,6 +52,9 @@ bool address_same_host(const struct address *a, const struct address *b);
 bool address_parse(const char *text, uint16_t default_port, struct address *address,
 		   struct error *error);
 
+/* From what getifaddrs() gives. False for NULL, and for anything but IPv4 and IPv6. */
+bool address_from_system(const struct sockaddr *given, struct address *address);
+
 /*
  * Splits "anything[@port]": *length is that of the text before the @, and *port is left alone if
  * there is none.
@@ -64,6 +67,8 @@ struct address_list {
 	size_t count;
 	size_t capacity;
 };
+
+void address_list_add(struct address_list *list, const struct address *address);
 
 /*
  * Appends what an ip-address option names: one address, or for "eth0[@port]" all that the

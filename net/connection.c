@@ -464,7 +464,7 @@ void connection_close(struct connection *connection)
 		end_producer(connection, false);
 	/* A forked child must not speak for its parent. */
 	if (connection->tls && watch_is_live(connection->watch))
-		tls_part(connection->tls, connection->descriptor, &connection->output);
+		tls_hang_up(connection->tls, connection->descriptor, &connection->output);
 	if (connection->http)
 		http_library->close(connection->http);
 	tls_free(connection->tls);

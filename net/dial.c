@@ -3,7 +3,6 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <sys/param.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "net/loop.h"
@@ -15,7 +14,7 @@ enum {
 	NO_TIMEOUT = -1
 };
 
-struct line {
+struct dialup {
 	int descriptor;
 	struct tls *tls;
 	struct outbox output;
@@ -26,116 +25,116 @@ struct line {
 	struct error *error;
 };
 
-static void end_input(struct line *line, int cause, const char *text)
+static void end_input(struct dialup *dialup, int cause, const char *text)
 {
-	line->input_over = true;
-	line->cause = cause;
+	dialup->input_over = true;
+	dialup->cause = cause;
 	if (cause)
-		error_format(line->error, "%s", text);
+		error_format(dialup->error, "%s", text);
 }
 
-static bool is_sending(const struct line *line)
+static bool is_sending(const struct dialup *dialup)
 {
-	return !line->output_over && tls_wants_to_send(line->tls, &line->output);
+	return !dialup->output_over && tls_wants_to_send(dialup->tls, &dialup->output);
 }
 
 /* Waits once for the socket, and moves what can be moved in either direction. */
-static void pump(struct line *line, int timeout_ms)
+static void pump(struct dialup *dialup, int timeout_ms)
 {
-	struct pollfd ready = {line->descriptor, (short)(POLLIN | (is_sending(line) ? POLLOUT : 0)),
-			       0};
+	struct pollfd ready = {dialup->descriptor,
+			       (short)(POLLIN | (is_sending(dialup) ? POLLOUT : 0)), 0};
 
-	if (!tls_is_over(line->tls) && poll(&ready, 1, timeout_ms) == 0) {
-		end_input(line, ETIMEDOUT, "timed out");
+	if (!tls_is_over(dialup->tls) && poll(&ready, 1, timeout_ms) == 0) {
+		end_input(dialup, ETIMEDOUT, "timed out");
 		return;
 	}
 
-	ssize_t count = tls_receive(line->tls, line->descriptor, &line->input.bytes, READ_SIZE);
+	ssize_t count =
+		tls_receive(dialup->tls, dialup->descriptor, &dialup->input.bytes, READ_SIZE);
 
 	if (count == 0 || (count < 0 && !io_must_wait())) {
 		int cause = count ? errno : 0;
 
-		end_input(line, cause, tls_failure(line->tls));
-	} else if (is_sending(line) && tls_send(line->tls, line->descriptor, &line->output) < 0) {
-		line->output_over = true;
-		if (!tls_is_ready(line->tls)) {
+		end_input(dialup, cause, tls_failure(dialup->tls));
+	} else if (is_sending(dialup) &&
+		   tls_send(dialup->tls, dialup->descriptor, &dialup->output) < 0) {
+		dialup->output_over = true;
+		if (!tls_is_ready(dialup->tls)) {
 			int cause = errno;
 
-			end_input(line, cause, tls_failure(line->tls));
+			end_input(dialup, cause, tls_failure(dialup->tls));
 		}
 	}
 }
 
-static ssize_t read_line(void *cookie, char *out, size_t room)
+static ssize_t read_dialup(void *cookie, char *out, size_t room)
 {
-	struct line *line = cookie;
+	struct dialup *dialup = cookie;
 
-	while (!outbox_size(&line->input) && !line->input_over)
-		pump(line, NO_TIMEOUT);
+	while (!outbox_size(&dialup->input) && !dialup->input_over)
+		pump(dialup, NO_TIMEOUT);
 
-	size_t size = MIN(room, outbox_size(&line->input));
+	size_t size = MIN(room, outbox_size(&dialup->input));
 
 	if (!size) {
-		errno = line->cause;
-		return line->cause ? -1 : 0;
+		errno = dialup->cause;
+		return dialup->cause ? -1 : 0;
 	}
-	memcpy(out, line->input.bytes.data + line->input.sent, size);
-	outbox_consume(&line->input, size);
+	memcpy(out, dialup->input.bytes.data + dialup->input.sent, size);
+	outbox_consume(&dialup->input, size);
 	return (ssize_t)size;
 }
 
-static ssize_t write_line(void *cookie, const char *data, size_t size)
+static ssize_t write_dialup(void *cookie, const char *data, size_t size)
 {
-	struct line *line = cookie;
+	struct dialup *dialup = cookie;
 
-	if (!line->output_over && !line->input_over)
-		buffer_append(&line->output.bytes, data, size);
-	while (is_sending(line) && !line->input_over)
-		pump(line, NO_TIMEOUT);
+	if (!dialup->output_over && !dialup->input_over)
+		buffer_append(&dialup->output.bytes, data, size);
+	while (is_sending(dialup) && !dialup->input_over)
+		pump(dialup, NO_TIMEOUT);
 	return (ssize_t)size;
 }
 
-static int close_line(void *cookie)
+static int close_dialup(void *cookie)
 {
-	struct line *line = cookie;
+	struct dialup *dialup = cookie;
 
-	tls_part(line->tls, line->descriptor, &line->output);
-	tls_free(line->tls);
-	close(line->descriptor);
-	buffer_free(&line->output.bytes);
-	buffer_free(&line->input.bytes);
-	free(line);
+	tls_hang_up(dialup->tls, dialup->descriptor, &dialup->output);
+	tls_free(dialup->tls);
+	close(dialup->descriptor);
+	buffer_free(&dialup->output.bytes);
+	buffer_free(&dialup->input.bytes);
+	free(dialup);
 	return 0;
 }
 
+/* Unlike route_connect(), it waits while the daemon's queue is full. */
 static int connect_to_path(const char *path, struct error *error)
 {
-	struct sockaddr_un address = {.sun_family = AF_UNIX};
-	int descriptor = -1;
+	struct sockaddr_un address;
+	int descriptor = io_unix_address(path, &address)
+				 ? socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0)
+				 : -1;
 
-	errno = ENAMETOOLONG;
-	if (strlen(path) < sizeof(address.sun_path)) {
-		memcpy(address.sun_path, path, strlen(path));
-		descriptor = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-	}
 	if (descriptor >= 0 && connect(descriptor, (void *)&address, sizeof(address)) == 0)
 		return descriptor;
 	error_format(error, "%s", strerror(errno));
 	return descriptor < 0 ? -1 : io_give_up(descriptor);
 }
 
-static void shake_hands(struct line *line)
+static void shake_hands(struct dialup *dialup)
 {
 	int64_t deadline = loop_now_ms() + 3 * (int64_t)HANDSHAKE_MS;
 
-	while (!tls_is_ready(line->tls) && !line->input_over)
-		pump(line, (int)MAX(deadline - loop_now_ms(), 0));
+	while (!tls_is_ready(dialup->tls) && !dialup->input_over)
+		pump(dialup, (int)MAX(deadline - loop_now_ms(), 0));
 }
 
 FILE *dial(const struct dial_target *target, struct error *error)
 {
 	static const cookie_io_functions_t functions = {
-		.read = read_line, .write = write_line, .close = close_line};
+		.read = read_dialup, .write = write_dialup, .close = close_dialup};
 	int descriptor = target->path ? connect_to_path(target->path, error)
 				      : route_connect(&(struct route){.peer = target->address},
 						      SOCK_STREAM, error);
@@ -143,22 +142,22 @@ FILE *dial(const struct dial_target *target, struct error *error)
 	if (descriptor < 0)
 		return NULL;
 
-	struct line *line = xmalloc(sizeof(*line));
+	struct dialup *dialup = xmalloc(sizeof(*dialup));
 
-	*line = (struct line){
+	*dialup = (struct dialup){
 		.descriptor = descriptor,
 		.tls = target->path ? NULL : tls_new(target->tls),
 		.error = error,
 	};
-	shake_hands(line);
+	shake_hands(dialup);
 
-	FILE *file = tls_is_ready(line->tls) ? fopencookie(line, "r+", functions) : NULL;
-	int cause = line->cause ? line->cause : errno;
+	FILE *file = tls_is_ready(dialup->tls) ? fopencookie(dialup, "r+", functions) : NULL;
+	int cause = dialup->cause ? dialup->cause : errno;
 
-	if (!file && !line->cause)
+	if (!file && !dialup->cause)
 		error_format(error, "%s", strerror(cause));
 	if (!file)
-		close_line(line);
+		close_dialup(dialup);
 	errno = cause;
 	return file;
 }

@@ -6,8 +6,7 @@
 
 struct identity;
 
-/* The certificate's first DNS name, or else its common name, or else "". It is the client's text.
- */
+/* The certificate's first DNS name, or else its common name, or else "": the client's own text. */
 const char *identity_name(const struct identity *identity);
 
 /* Whether the certificate is for `name`, by the rules for a server's (RFC 6125). Takes NULL too. */

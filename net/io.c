@@ -13,6 +13,19 @@ enum {
 	OUTBOX_KEPT = 256 * 1024
 };
 
+bool io_unix_address(const char *path, struct sockaddr_un *address)
+{
+	size_t size = strlen(path) + 1;
+
+	*address = (struct sockaddr_un){.sun_family = AF_UNIX};
+	if (size > sizeof(address->sun_path)) {
+		errno = ENAMETOOLONG;
+		return false;
+	}
+	memcpy(address->sun_path, path, size);
+	return true;
+}
+
 int io_give_up(int descriptor)
 {
 	int cause = errno;

@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <sys/socket.h>
 #include <sys/types.h>
+#include <sys/un.h>
 
 #include "util/buffer.h"
 #include "util/cursor.h"
@@ -25,6 +26,9 @@ static inline bool io_set_option(int descriptor, int level, int name, int value)
 {
 	return setsockopt(descriptor, level, name, &value, sizeof(value)) == 0;
 }
+
+/* False, with the cause in errno, if the path is too long for a Unix socket. */
+bool io_unix_address(const char *path, struct sockaddr_un *address);
 
 /* Closes a descriptor that could not be set up, keeps errno, and returns -1. */
 int io_give_up(int descriptor);

@@ -22,8 +22,7 @@ enum {
 
 /* An answer of many messages, made only as fast as the client takes them. */
 struct producer {
-	/* Writes the next message and returns its size, or 0 after the last. `capacity` is 65535.
-	 */
+	/* Writes the next message, of up to 65535 bytes. Returns its size, or 0 after the last. */
 	size_t (*next)(void *context, uint8_t *buffer, size_t capacity);
 	/*
 	 * Fires exactly once, also if `next` never did. `complete` says that `next` returned 0;
@@ -44,8 +43,7 @@ struct request {
 	enum transport transport;
 
 	uint8_t *reply;        /* does not overlap the message */
-	size_t reply_capacity; /* the transport's limit; the client's EDNS size is for the callback
-				*/
+	size_t reply_capacity; /* of the transport; the callback must heed the EDNS size */
 
 	/*
 	 * Both start zeroed, for the callback to fill in. A producer's messages follow the replies

@@ -1,5 +1,4 @@
-/* Internal to net/: the header of the PROXY protocol, version 2, in which a proxy names its client.
- */
+/* Internal to net/: the PROXYv2 header, in which a proxy names its client. */
 #ifndef NET_PROXY_H
 #define NET_PROXY_H
 

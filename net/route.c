@@ -1,7 +1,7 @@
 #include "net/route.h"
 
 #include <netinet/tcp.h>
-#include <sys/un.h>
+#include <unistd.h>
 
 #include "net/io.h"
 
@@ -13,6 +13,21 @@ static bool bind_source(int descriptor, const struct address *source, int type)
 	else if (type == SOCK_STREAM)
 		io_set_option(descriptor, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, 1);
 	return bind(descriptor, &source->any, address_length(source)) == 0;
+}
+
+bool route_can_start_at(const struct address *source)
+{
+	struct address host = *source;
+	int probe = io_socket(address_family(source), SOCK_DGRAM);
+
+	if (probe < 0)
+		return false;
+	address_set_port(&host, 0);
+
+	bool bound = bind_source(probe, &host, SOCK_DGRAM);
+
+	close(probe);
+	return bound;
 }
 
 static bool set_up(int descriptor, const struct route *route, int type, struct error *error)
@@ -44,13 +59,10 @@ static bool set_up(int descriptor, const struct route *route, int type, struct e
 
 static bool connect_path(int descriptor, const char *path, struct error *error)
 {
-	struct sockaddr_un address = {.sun_family = AF_UNIX};
-	size_t length = strlen(path);
+	struct sockaddr_un address;
 
-	if (length >= sizeof(address.sun_path))
-		return error_set(error, "%s", strerror(ENAMETOOLONG));
-	memcpy(address.sun_path, path, length + 1);
-	return connect(descriptor, (const struct sockaddr *)&address, sizeof(address)) == 0 ||
+	return (io_unix_address(path, &address) &&
+		connect(descriptor, (const struct sockaddr *)&address, sizeof(address)) == 0) ||
 	       error_set(error, "%s", strerror(errno));
 }
 

@@ -18,6 +18,9 @@ struct route {
 	const struct tls_context *tls;
 };
 
+/* Whether the host now has the address, whatever its port. */
+bool route_can_start_at(const struct address *source);
+
 /* A non-blocking socket of `type` that is connected or connecting, or -1. */
 int route_connect(const struct route *route, int type, struct error *error);
 

@@ -55,13 +55,13 @@ static bool set_transparent(struct opening *opening)
 static bool find_device(const struct address *address, char name[IF_NAMESIZE], struct error *error)
 {
 	struct ifaddrs *all;
+	struct address host;
 
 	if (getifaddrs(&all) != 0)
 		return error_errno(error, "cannot list the interfaces");
 	*name = '\0';
 	for (const struct ifaddrs *one = all; one && !*name; one = one->ifa_next)
-		if (one->ifa_addr && one->ifa_addr->sa_family == address_family(address) &&
-		    address_same_host((const struct address *)one->ifa_addr, address))
+		if (address_from_system(one->ifa_addr, &host) && address_same_host(&host, address))
 			snprintf(name, IF_NAMESIZE, "%.*s", (int)strcspn(one->ifa_name, ":"),
 				 one->ifa_name);
 	freeifaddrs(all);

@@ -33,8 +33,7 @@ struct socket_options {
 	int tcp_mss;             /* 0 for the system's */
 	int32_t listen_queue; /* tcp-listen-queue; 0 or less for the most that the system allows */
 
-	/* An address's port decides what its TCP socket speaks. 0 is no port; the last that fits
-	 * wins. */
+	/* An address's port decides what its TCP socket speaks: the last that fits. 0 is none. */
 	uint16_t tls_port;
 	uint16_t https_port;    /* has no UDP socket */
 	uint16_t tls_auth_port; /* nor has this */

@@ -30,7 +30,7 @@ void stream_close(struct stream *stream)
 		return;
 	/* A forked child must not repeat its parent's output. */
 	if (watch_is_live(stream->handle.watch))
-		tls_part(stream->tls, stream->handle.descriptor, &stream->output);
+		tls_hang_up(stream->tls, stream->handle.descriptor, &stream->output);
 	if (!handle_close(&stream->handle))
 		return;
 	tls_free(stream->tls);

@@ -156,8 +156,7 @@ static bool expect_name(SSL *session, const char *name)
 	struct error ignored;
 
 	SSL_set_hostflags(session, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-	/* An address is checked against the certificate too, but is no server name (RFC 6066, 3).
-	 */
+	/* An address must fit the certificate too, but is no server name (RFC 6066, 3). */
 	return SSL_set1_host(session, name) && (address_parse(name, 0, &address, &ignored) ||
 						SSL_set_tlsext_host_name(session, name));
 }
@@ -327,7 +326,7 @@ void tls_shut_down(struct tls *tls)
 	ERR_clear_error();
 }
 
-void tls_part(struct tls *tls, int descriptor, struct outbox *outbox)
+void tls_hang_up(struct tls *tls, int descriptor, struct outbox *outbox)
 {
 	if (tls_send(tls, descriptor, outbox) < 0 || outbox_size(outbox))
 		return;

@@ -55,7 +55,7 @@ size_t tls_backlog(const struct tls *tls);
 void tls_shut_down(struct tls *tls);
 
 /* Before closing: writes what the socket takes now, with that notice if it is all. */
-void tls_part(struct tls *tls, int descriptor, struct outbox *outbox);
+void tls_hang_up(struct tls *tls, int descriptor, struct outbox *outbox);
 
 /* False until the handshake is done. `tls` may be NULL, which is true. */
 bool tls_is_ready(const struct tls *tls);

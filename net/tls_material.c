@@ -26,21 +26,17 @@ void tls_material_write(const struct tls_material *material, struct buffer *out)
 		size += sizeof(uint32_t) + material->parts[part].size;
 	buffer_reserve(out, size);
 	buffer_u8(out, (uint8_t)material->role);
-	for (int part = 0; part < TLS_PARTS; part++) {
-		buffer_u32(out, (uint32_t)material->parts[part].size);
-		buffer_append(out, material->parts[part].data, material->parts[part].size);
-	}
+	for (int part = 0; part < TLS_PARTS; part++)
+		buffer_run(out, material->parts[part].data, material->parts[part].size);
 }
 
 bool tls_material_read(struct cursor *in, struct tls_material *material)
 {
 	*material = (struct tls_material){.role = cursor_u8(in)};
 	for (int part = 0; part < TLS_PARTS; part++) {
-		uint32_t size = cursor_u32(in);
-		const uint8_t *bytes = cursor_bytes(in, size);
+		struct cursor run = cursor_run(in);
 
-		if (bytes)
-			buffer_append(&material->parts[part], bytes, size);
+		buffer_append(&material->parts[part], run.data, run.size);
 	}
 	return cursor_done(in) && material->role < TLS_ROLES;
 }

@@ -2,7 +2,6 @@
 #include "net/stream.h"
 
 #include <sys/stat.h>
-#include <sys/un.h>
 #include <unistd.h>
 
 #include "net/io.h"
@@ -41,13 +40,11 @@ static bool remove_if_stale(const struct sockaddr_un *address, struct error *err
 
 static bool listen_at(int descriptor, const char *path, struct error *error)
 {
-	struct sockaddr_un address = {.sun_family = AF_UNIX};
-	size_t length = strlen(path);
+	struct sockaddr_un address;
 
-	if (!length || length >= sizeof(address.sun_path))
+	if (!*path || !io_unix_address(path, &address))
 		return error_set(error, "the path must have 1 to %zu bytes",
 				 sizeof(address.sun_path) - 1);
-	memcpy(address.sun_path, path, length + 1);
 	if (!remove_if_stale(&address, error))
 		return false;
 	/* Nobody can connect before listen(), and by then the mode is right. */

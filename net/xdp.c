@@ -109,8 +109,7 @@ static bool open_queue(struct xdp *xdp, unsigned number, bool force_copy, struct
 		return error_set(error, "another program has an AF_XDP socket on queue %u", number);
 	if (cause)
 		return error_errno(error, "cannot open an AF_XDP socket on queue %u", number);
-	/* When it copies, the kernel counts replies against this. Without it, fewer are in flight.
-	 */
+	/* When it copies, the kernel counts replies against this. It may refuse so much. */
 	io_set_option(xsk_socket__fd(xdp->queues[number].socket), SOL_SOCKET, SO_SNDBUFFORCE,
 		      XDP_TX_FRAMES * XDP_FRAME_SIZE);
 	return true;

@@ -5,12 +5,6 @@
 
 #include "net/xdp_parts.h"
 
-static void append(struct address_list *list, const struct address *address)
-{
-	list->items = xgrow(list->items, list->count, &list->capacity, sizeof(*address));
-	list->items[list->count++] = *address;
-}
-
 /* Any order will do, and this is asked for each query. */
 static int compare(const void *first, const void *second)
 {
@@ -70,7 +64,7 @@ static void add_destinations(struct xdp *xdp, const struct sockets *sockets, str
 		    !stands_for_all(xdp, sockets, socket) || !hears_interface(xdp, socket))
 			continue;
 		address_set_port(&host, address_port(bound));
-		append(&xdp->destinations, &host);
+		address_list_add(&xdp->destinations, &host);
 	}
 }
 
@@ -102,14 +96,11 @@ bool xdp_find_addresses(struct xdp *xdp, const struct sockets *sockets, struct e
 	if (getifaddrs(&all) != 0)
 		return error_errno(error, "cannot list the interfaces");
 	for (const struct ifaddrs *entry = all; entry; entry = entry->ifa_next) {
-		struct address host = {0};
+		struct address host;
 
-		host.any.sa_family = entry->ifa_addr ? entry->ifa_addr->sa_family : AF_UNSPEC;
-		if (!entry->ifa_addr ||
-		    (address_family(&host) != AF_INET && address_family(&host) != AF_INET6))
+		if (!address_from_system(entry->ifa_addr, &host))
 			continue;
-		memcpy(&host, entry->ifa_addr, address_length(&host));
-		append(&xdp->hosts, &host);
+		address_list_add(&xdp->hosts, &host);
 		if (is_routable(&host) && is_reached_here(xdp, entry))
 			add_destinations(xdp, sockets, host);
 	}

@@ -1,5 +1,4 @@
-/* A server's side of the queues. Queries are read, and replies written, where the kernel has them.
- */
+/* A server's side of the queues. It reads queries and writes replies in the kernel's frames. */
 #include <errno.h>
 #include <stdlib.h>
 
@@ -15,8 +14,7 @@ enum {
 	BATCHES_PER_TURN = 16,
 	RESEND_MS = 10,
 	MTU_LIFE_MS = 100,
-	/* Replies start at differing cache lines of their frames, or all would want the same sets.
-	 */
+	/* Replies start at differing cache lines of their frames, or all would share a set. */
 	CACHE_LINE = 64,
 	STAGGER = (XDP_FRAME_SIZE - PACKET_FRAME_MAX) / CACHE_LINE,
 	/* What a header, any question and an OPT record need, and what every client may expect. */

@@ -34,11 +34,16 @@ size_t ask_write(struct ask *ask, const struct record *soa, const struct tsig_ke
 struct route ask_route(const struct peer *peer, const struct xfr_settings *settings)
 {
 	const struct address_list *sources = &settings->outgoing_interface;
+	struct route route = {.peer = peer->address};
 
-	for (size_t i = 0; i < sources->count; i++)
-		if (address_family(&sources->items[i]) == address_family(&peer->address))
-			return (struct route){.peer = peer->address, .source = sources->items[i]};
-	return (struct route){.peer = peer->address};
+	for (size_t i = 0; i < sources->count; i++) {
+		if (address_family(&sources->items[i]) != address_family(&peer->address))
+			continue;
+		if (address_family(&route.source) != AF_UNSPEC && route_can_start_at(&route.source))
+			break;
+		route.source = sources->items[i];
+	}
+	return route;
 }
 
 /* Some primaries that answer an IXFR with the whole zone say so in the question. */

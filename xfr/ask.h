@@ -26,7 +26,7 @@ struct ask {
 size_t ask_write(struct ask *ask, const struct record *soa, const struct tsig_key *key,
 		 uint8_t out[ASK_MAX]);
 
-/* From the first outgoing-interface of the peer's family, if there is one. */
+/* From the first outgoing-interface of the peer's family that the host has, or else the last. */
 struct route ask_route(const struct peer *peer, const struct xfr_settings *settings);
 
 /* Whether the message is a response with our id and opcode, and our question if it has any. */

@@ -122,39 +122,39 @@ enum ixfr_file_status ixfr_file_read(const char *path, const uint8_t *origin, ui
 	return ok ? IXFR_FILE_OK : IXFR_FILE_BAD;
 }
 
-struct move {
+struct change {
 	struct record record;
 	bool adds;
 };
 
-static struct move *list_moves(const struct ixfr_file *file, size_t *count)
+static struct change *list_changes(const struct ixfr_file *file, size_t *count)
 {
 	struct cursor records = cursor_over(file->records.data, file->records.size);
-	struct move move = {.adds = true};
-	struct move *moves = NULL;
+	struct change change = {.adds = true};
+	struct change *changes = NULL;
 	size_t capacity = 0;
 
-	for (*count = 0; cursor_left(&records) && record_unpack(&records, &move.record);) {
-		if (move.record.type == TYPE_SOA)
-			move.adds = !move.adds;
-		moves = xgrow(moves, *count, &capacity, sizeof(*moves));
-		moves[(*count)++] = move;
+	for (*count = 0; cursor_left(&records) && record_unpack(&records, &change.record);) {
+		if (change.record.type == TYPE_SOA)
+			change.adds = !change.adds;
+		changes = xgrow(changes, *count, &capacity, sizeof(*changes));
+		changes[(*count)++] = change;
 	}
-	return moves;
+	return changes;
 }
 
-static struct version *replay(const struct version *from, const struct move *moves, size_t count,
-			      bool backwards, struct error *error)
+static struct version *replay(const struct version *from, const struct change *changes,
+			      size_t count, bool backwards, struct error *error)
 {
 	struct edit *edit = edit_new(from);
 
 	for (size_t i = 0; i < count; i++) {
-		const struct move *move = &moves[backwards ? count - 1 - i : i];
+		const struct change *change = &changes[backwards ? count - 1 - i : i];
 
-		if (move->adds == backwards)
-			edit_remove(edit, &move->record);
+		if (change->adds == backwards)
+			edit_remove(edit, &change->record);
 		else
-			edit_add(edit, &move->record);
+			edit_add(edit, &change->record);
 	}
 	return edit_finish(edit, error);
 }
@@ -168,9 +168,9 @@ struct version *ixfr_file_undo(const struct ixfr_file *file, const struct versio
 		return NULL;
 	}
 	size_t count;
-	struct move *moves = list_moves(file, &count);
-	struct version *older = replay(newer, moves, count, true, error);
-	struct version *again = older ? replay(older, moves, count, false, error) : NULL;
+	struct change *changes = list_changes(file, &count);
+	struct version *older = replay(newer, changes, count, true, error);
+	struct version *again = older ? replay(older, changes, count, false, error) : NULL;
 
 	if (!diff_is_empty(again, newer)) {
 		error_format(error, "its changes do not lead to the records of serial %u",
@@ -179,7 +179,7 @@ struct version *ixfr_file_undo(const struct ixfr_file *file, const struct versio
 		older = NULL;
 	}
 	version_release(again);
-	free(moves);
+	free(changes);
 	return older;
 }
 

@@ -31,8 +31,7 @@ enum ixfr_file_status ixfr_file_read(const char *path, const uint8_t *origin, ui
 struct version *ixfr_file_undo(const struct ixfr_file *file, const struct version *newer,
 			       struct error *error);
 
-/* Replaces the file in one step, if that changes it. `label` is the zone's name as the operator
- * writes it. */
+/* Replaces the file in one step, if that changes it. `label` names the zone in it. */
 bool ixfr_file_write(const char *path, const char *label, const struct history_step *step,
 		     struct error *error);
 

@@ -3,8 +3,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "store/diff.h"
+#include "util/file.h"
 #include "xfr/ixfr_file.h"
 
 /* Free its `records` in any case. */
@@ -50,29 +52,39 @@ static uint32_t count_kept(const char *zonefile, uint32_t first, const uint8_t *
 	return kept;
 }
 
-static bool move_up(const char *zonefile, uint32_t number, struct error *error)
+static bool move_to(const char *from, const char *zonefile, uint32_t number, struct error *error)
 {
-	char *from = ixfr_file_path(zonefile, number);
-	char *to = ixfr_file_path(zonefile, number + 1);
+	char *to = ixfr_file_path(zonefile, number);
 	bool ok = rename(from, to) == 0 || error_errno(error, "cannot rename %s to %s", from, to);
 
-	free(from);
 	free(to);
 	return ok;
 }
 
-/* With `replaces`, the first file is an earlier attempt at this serial, and the others stay put. */
-static bool install(const char *zonefile, const char *label, const struct history_step *step,
-		    uint32_t kept, bool replaces, struct error *error)
+static bool move_up(const char *zonefile, uint32_t count, struct error *error)
 {
-	char *path = ixfr_file_path(zonefile, 1);
 	bool ok = true;
 
-	for (uint32_t number = kept; ok && !replaces && number; number--)
-		ok = move_up(zonefile, number, error);
-	ok = ok && ixfr_file_write(path, label, step, error) &&
-	     ixfr_files_remove(zonefile, kept + 2, error);
-	free(path);
+	for (uint32_t number = count; ok && number; number--) {
+		char *path = ixfr_file_path(zonefile, number);
+
+		ok = move_to(path, zonefile, number + 1, error);
+		free(path);
+	}
+	return ok;
+}
+
+/* The step is written before any file moves, so that a full disk leaves them as they are. */
+static bool put_first(const char *zonefile, const char *label, const struct history_step *step,
+		      uint32_t moving, struct error *error)
+{
+	char *next = xasprintf("%s.ixfr~next", zonefile);
+	bool ok = ixfr_file_write(next, label, step, error) && move_up(zonefile, moving, error) &&
+		  move_to(next, zonefile, 1, error) && file_sync_parent(next, error);
+
+	if (!ok)
+		unlink(next);
+	free(next);
 	return ok;
 }
 
@@ -81,6 +93,7 @@ static bool add_step(const char *zonefile, const char *label, const struct versi
 		     struct error *error)
 {
 	struct ixfr_file first;
+	/* If the first file is an earlier attempt at this serial, the others stay put. */
 	bool replaces =
 		read_numbered(zonefile, 1, after->origin, &first) && first.to == after->serial;
 	bool exists = replaces && leads_from_to(&first, before, after);
@@ -92,7 +105,8 @@ static bool add_step(const char *zonefile, const char *label, const struct versi
 	size_t count;
 	struct history_step *step = history_chain(after, &count);
 	uint32_t kept = count_kept(zonefile, replaces ? 2 : 1, after->origin, step, limits);
-	bool ok = install(zonefile, label, step, kept, replaces, error);
+	bool ok = put_first(zonefile, label, step, replaces ? 0 : kept, error) &&
+		  ixfr_files_remove(zonefile, kept + 2, error);
 
 	free(step);
 	return ok;

@@ -10,7 +10,7 @@
 
 enum {
 	FLIGHTS_MAX = 256,
-	LANE_FLIGHTS_MAX = 64
+	TARGET_FLIGHTS_MAX = 64
 };
 
 /* One message that awaits its reply, on a socket of its own. */
@@ -20,11 +20,11 @@ struct flight {
 };
 
 /* The telling of one secondary about one zone: queued, or else within the interval of a try. */
-struct errand {
+struct notice {
 	struct announcement *announcement;
-	struct lane *lane; /* NULL once it is over */
+	struct target *target; /* NULL once it is over */
 	struct flight *flight;
-	TAILQ_ENTRY(errand) queue;
+	TAILQ_ENTRY(notice) queue;
 	struct timer interval;
 	uint32_t tries;
 };
@@ -35,23 +35,23 @@ struct announcement {
 	char *label;
 	struct record soa;
 	size_t open;
-	struct errand errands[]; /* one for each of settings->notify */
+	struct notice notices[]; /* one for each of settings->notify */
 };
 
-/* The errands to one address. Lanes take turns at the free sockets. */
-struct lane {
+/* The notices to one address. Targets take turns at the free sockets. */
+struct target {
 	struct address address;
-	TAILQ_HEAD(, errand) queued;
-	TAILQ_ENTRY(lane) turn;
-	size_t errands;
+	TAILQ_HEAD(, notice) queued;
+	TAILQ_ENTRY(target) turn;
+	size_t notices;
 	unsigned flights;
 	bool ready;
 };
 
 struct notifier {
 	struct table announcements;
-	struct table lanes;
-	TAILQ_HEAD(, lane) ready;
+	struct table targets;
+	TAILQ_HEAD(, target) ready;
 	struct timer dispatch;
 	int64_t interval_ms;
 	unsigned flights;
@@ -59,116 +59,116 @@ struct notifier {
 
 static void dispatch(struct timer *timer);
 
-static const struct peer *errand_peer(const struct errand *errand)
+static const struct peer *notice_peer(const struct notice *notice)
 {
-	const struct announcement *announcement = errand->announcement;
+	const struct announcement *announcement = notice->announcement;
 
-	return &announcement->settings->notify.items[errand - announcement->errands];
+	return &announcement->settings->notify.items[notice - announcement->notices];
 }
 
-/* After any change to a lane. One that can send goes to the back of the line. */
-static void review_lane(struct notifier *notifier, struct lane *lane)
+/* After any change to a target. One that can send goes to the back of the line. */
+static void review_target(struct notifier *notifier, struct target *target)
 {
-	if (lane->ready)
-		TAILQ_REMOVE(&notifier->ready, lane, turn);
-	lane->ready = !TAILQ_EMPTY(&lane->queued) && lane->flights < LANE_FLIGHTS_MAX;
-	if (lane->ready)
-		TAILQ_INSERT_TAIL(&notifier->ready, lane, turn);
+	if (target->ready)
+		TAILQ_REMOVE(&notifier->ready, target, turn);
+	target->ready = !TAILQ_EMPTY(&target->queued) && target->flights < TARGET_FLIGHTS_MAX;
+	if (target->ready)
+		TAILQ_INSERT_TAIL(&notifier->ready, target, turn);
 	if (!TAILQ_EMPTY(&notifier->ready))
 		timer_start(&notifier->dispatch, 0, dispatch);
 }
 
-static struct lane *join_lane(struct notifier *notifier, const struct address *address)
+static struct target *join_target(struct notifier *notifier, const struct address *address)
 {
-	struct lane *lane = table_find(&notifier->lanes, address, address_length(address));
+	struct target *target = table_find(&notifier->targets, address, address_length(address));
 
-	if (!lane) {
-		lane = xcalloc(1, sizeof(*lane));
-		lane->address = *address;
-		TAILQ_INIT(&lane->queued);
-		table_add(&notifier->lanes, lane);
+	if (!target) {
+		target = xcalloc(1, sizeof(*target));
+		target->address = *address;
+		TAILQ_INIT(&target->queued);
+		table_add(&notifier->targets, target);
 	}
-	lane->errands++;
-	return lane;
+	target->notices++;
+	return target;
 }
 
-static void enqueue(struct errand *errand)
+static void enqueue(struct notice *notice)
 {
-	TAILQ_INSERT_TAIL(&errand->lane->queued, errand, queue);
-	review_lane(errand->announcement->notifier, errand->lane);
+	TAILQ_INSERT_TAIL(&notice->target->queued, notice, queue);
+	review_target(notice->announcement->notifier, notice->target);
 }
 
-static void land(struct errand *errand)
+static void land(struct notice *notice)
 {
-	struct notifier *notifier = errand->announcement->notifier;
+	struct notifier *notifier = notice->announcement->notifier;
 
-	if (!errand->flight)
+	if (!notice->flight)
 		return;
-	exchange_close(errand->flight->exchange);
-	tsig_end(&errand->flight->ask.tsig);
-	free(errand->flight);
-	errand->flight = NULL;
-	errand->lane->flights--;
+	exchange_close(notice->flight->exchange);
+	tsig_end(&notice->flight->ask.tsig);
+	free(notice->flight);
+	notice->flight = NULL;
+	notice->target->flights--;
 	notifier->flights--;
-	review_lane(notifier, errand->lane);
+	review_target(notifier, notice->target);
 }
 
-static void drop_errand(struct errand *errand)
+static void drop_notice(struct notice *notice)
 {
-	struct notifier *notifier = errand->announcement->notifier;
-	struct lane *lane = errand->lane;
+	struct notifier *notifier = notice->announcement->notifier;
+	struct target *target = notice->target;
 
-	if (!lane)
+	if (!target)
 		return;
-	land(errand);
-	if (timer_running(&errand->interval))
-		timer_stop(&errand->interval);
+	land(notice);
+	if (timer_running(&notice->interval))
+		timer_stop(&notice->interval);
 	else
-		TAILQ_REMOVE(&lane->queued, errand, queue);
-	review_lane(notifier, lane);
-	errand->lane = NULL;
-	if (--lane->errands)
+		TAILQ_REMOVE(&target->queued, notice, queue);
+	review_target(notifier, target);
+	notice->target = NULL;
+	if (--target->notices)
 		return;
-	table_remove(&notifier->lanes, lane);
-	free(lane);
+	table_remove(&notifier->targets, target);
+	free(target);
 }
 
 static void free_announcement(struct announcement *announcement)
 {
 	for (size_t i = 0; i < announcement->settings->notify.count; i++)
-		drop_errand(&announcement->errands[i]);
+		drop_notice(&announcement->notices[i]);
 	free((void *)announcement->soa.owner);
 	free((void *)announcement->soa.rdata);
 	free(announcement->label);
 	free(announcement);
 }
 
-static void finish(struct errand *errand)
+static void finish(struct notice *notice)
 {
-	struct announcement *announcement = errand->announcement;
+	struct announcement *announcement = notice->announcement;
 
-	drop_errand(errand);
+	drop_notice(notice);
 	if (!--announcement->open)
 		notifier_cancel(announcement->notifier, announcement->soa.owner);
 }
 
 static void on_reply(void *context, const uint8_t *message, size_t size)
 {
-	struct errand *errand = context;
-	const char *label = errand->announcement->label;
-	struct address_text peer = address_text(&errand->lane->address);
+	struct notice *notice = context;
+	const char *label = notice->announcement->label;
+	struct address_text peer = address_text(&notice->target->address);
 	struct response response;
 	struct error error;
 
-	if (!ask_matches(&errand->flight->ask, message, size, &error))
+	if (!ask_matches(&notice->flight->ask, message, size, &error))
 		return;
 
-	bool sound = ask_read(&errand->flight->ask, message, size, &response, &error);
+	bool sound = ask_read(&notice->flight->ask, message, size, &response, &error);
 	unsigned rcode = response_rcode(&response);
 
 	/* RFC 1996, 3.12: a secondary that does not know NOTIFY is not told again. */
 	if ((sound && rcode == RCODE_NOERROR) || rcode == RCODE_NOTIMP) {
-		finish(errand);
+		finish(notice);
 		return;
 	}
 	if (rcode != RCODE_NOERROR)
@@ -177,37 +177,37 @@ static void on_reply(void *context, const uint8_t *message, size_t size)
 	if (!sound)
 		log_error("xfrd: zone %s: received bad notify reply from %s: %s", label, peer.text,
 			  error.text);
-	land(errand);
+	land(notice);
 }
 
 static void on_failure(void *context, const char *failure)
 {
-	struct errand *errand = context;
+	struct notice *notice = context;
 
 	log_verbose(2, "xfrd: zone %s: could not send notify #%u to %s: %s",
-		    errand->announcement->label, errand->tries,
-		    address_text(&errand->lane->address).text, failure);
-	land(errand);
+		    notice->announcement->label, notice->tries,
+		    address_text(&notice->target->address).text, failure);
+	land(notice);
 }
 
 static void on_interval(struct timer *timer)
 {
-	struct errand *errand = CONTAINER_OF(timer, struct errand, interval);
+	struct notice *notice = CONTAINER_OF(timer, struct notice, interval);
 
-	land(errand);
-	enqueue(errand);
-	if (errand->tries <= errand->announcement->settings->notify_retry)
+	land(notice);
+	enqueue(notice);
+	if (notice->tries <= notice->announcement->settings->notify_retry)
 		return;
 	log_error("xfrd: zone %s: max notify send count reached, %s unreachable",
-		  errand->announcement->label, address_text(&errand->lane->address).text);
-	finish(errand);
+		  notice->announcement->label, address_text(&notice->target->address).text);
+	finish(notice);
 }
 
-static void launch(struct notifier *notifier, struct errand *errand)
+static void launch(struct notifier *notifier, struct notice *notice)
 {
 	static const struct exchange_handler handler = {on_reply, on_failure};
-	const struct announcement *announcement = errand->announcement;
-	struct route route = ask_route(errand_peer(errand), announcement->settings);
+	const struct announcement *announcement = notice->announcement;
+	struct route route = ask_route(notice_peer(notice), announcement->settings);
 	struct flight *flight = xmalloc(sizeof(*flight));
 	uint8_t message[ASK_MAX];
 
@@ -215,14 +215,14 @@ static void launch(struct notifier *notifier, struct errand *errand)
 		.zone = announcement->soa.owner, .type = TYPE_SOA, .opcode = OPCODE_NOTIFY};
 
 	size_t size =
-		ask_write(&flight->ask, &announcement->soa, errand_peer(errand)->key, message);
+		ask_write(&flight->ask, &announcement->soa, notice_peer(notice)->key, message);
 
-	flight->exchange = exchange_start(&route, message, size, &handler, errand);
-	errand->flight = flight;
-	errand->tries++;
-	errand->lane->flights++;
+	flight->exchange = exchange_start(&route, message, size, &handler, notice);
+	notice->flight = flight;
+	notice->tries++;
+	notice->target->flights++;
 	notifier->flights++;
-	timer_start(&errand->interval, notifier->interval_ms, on_interval);
+	timer_start(&notice->interval, notifier->interval_ms, on_interval);
 }
 
 static void dispatch(struct timer *timer)
@@ -230,12 +230,12 @@ static void dispatch(struct timer *timer)
 	struct notifier *notifier = CONTAINER_OF(timer, struct notifier, dispatch);
 
 	while (notifier->flights < FLIGHTS_MAX && !TAILQ_EMPTY(&notifier->ready)) {
-		struct lane *lane = TAILQ_FIRST(&notifier->ready);
-		struct errand *errand = TAILQ_FIRST(&lane->queued);
+		struct target *target = TAILQ_FIRST(&notifier->ready);
+		struct notice *notice = TAILQ_FIRST(&target->queued);
 
-		TAILQ_REMOVE(&lane->queued, errand, queue);
-		launch(notifier, errand);
-		review_lane(notifier, lane);
+		TAILQ_REMOVE(&target->queued, notice, queue);
+		launch(notifier, notice);
+		review_target(notifier, target);
 	}
 	timer_stop(timer);
 }
@@ -250,7 +250,7 @@ void notifier_send(struct notifier *notifier, const struct record *soa, const ch
 		return;
 
 	struct announcement *announcement =
-		xcalloc(1, sizeof(*announcement) + count * sizeof(struct errand));
+		xcalloc(1, sizeof(*announcement) + count * sizeof(struct notice));
 
 	announcement->notifier = notifier;
 	announcement->settings = settings;
@@ -261,11 +261,11 @@ void notifier_send(struct notifier *notifier, const struct record *soa, const ch
 	announcement->open = count;
 	table_add(&notifier->announcements, announcement);
 	for (size_t i = 0; i < count; i++) {
-		struct errand *errand = &announcement->errands[i];
+		struct notice *notice = &announcement->notices[i];
 
-		errand->announcement = announcement;
-		errand->lane = join_lane(notifier, &settings->notify.items[i].address);
-		enqueue(errand);
+		notice->announcement = announcement;
+		notice->target = join_target(notifier, &settings->notify.items[i].address);
+		enqueue(notice);
 	}
 }
 
@@ -299,9 +299,9 @@ void notifier_print_status(const struct notifier *notifier, const uint8_t *zone,
 		return;
 	buffer_puts(out, "\tnotify: \"send");
 	for (size_t i = 0; i < announcement->settings->notify.count; i++)
-		if (announcement->errands[i].lane)
+		if (announcement->notices[i].target)
 			buffer_printf(out, " %s",
-				      address_text(&announcement->errands[i].lane->address).text);
+				      address_text(&announcement->notices[i].target->address).text);
 	buffer_printf(out, " with serial %u\"\n", record_soa(&announcement->soa).serial);
 }
 
@@ -313,12 +313,12 @@ static const void *announcement_key(const void *item, size_t *size)
 	return announcement->soa.owner;
 }
 
-static const void *lane_key(const void *item, size_t *size)
+static const void *target_key(const void *item, size_t *size)
 {
-	const struct lane *lane = item;
+	const struct target *target = item;
 
-	*size = address_length(&lane->address);
-	return &lane->address;
+	*size = address_length(&target->address);
+	return &target->address;
 }
 
 struct notifier *notifier_new(int64_t interval_ms)
@@ -326,7 +326,7 @@ struct notifier *notifier_new(int64_t interval_ms)
 	struct notifier *notifier = xcalloc(1, sizeof(*notifier));
 
 	table_init(&notifier->announcements, announcement_key);
-	table_init(&notifier->lanes, lane_key);
+	table_init(&notifier->targets, target_key);
 	TAILQ_INIT(&notifier->ready);
 	notifier->interval_ms = interval_ms;
 	return notifier;
@@ -342,6 +342,6 @@ void notifier_free(struct notifier *notifier)
 		free_announcement(announcement);
 	timer_stop(&notifier->dispatch);
 	table_free(&notifier->announcements);
-	table_free(&notifier->lanes);
+	table_free(&notifier->targets);
 	free(notifier);
 }

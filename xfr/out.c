@@ -1,6 +1,7 @@
 #include "xfr/out.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "store/history.h"
 #include "store/walk.h"
@@ -207,9 +208,8 @@ static size_t udp_limit(const struct request *request, const struct query *query
 {
 	size_t limit = query->edns.present ? query->edns.udp_size : 0;
 
-	limit = limit < ours ? limit : ours;
-	limit = limit < request->reply_capacity ? limit : request->reply_capacity;
-	return limit < UDP_PLAIN_MAX ? UDP_PLAIN_MAX : limit;
+	limit = MIN(limit, MIN(ours, request->reply_capacity));
+	return MAX(limit, UDP_PLAIN_MAX);
 }
 
 static bool is_internet(const struct query *query)
@@ -223,7 +223,7 @@ static enum acl_verdict judge(const struct request *request, const struct tsig *
 	if (!source->acl)
 		return ACL_ALLOWED;
 	return acl_check_identity(source->acl, request->client, tsig->key, request->identity,
-				  source->named_only, NULL);
+				  source->named_only);
 }
 
 static void log_refusal(const struct query *query, const struct request *request,
@@ -297,7 +297,7 @@ int notify_admit(const struct query *query, const struct address *client, const 
 	if (!settings)
 		return RCODE_NXDOMAIN;
 
-	enum acl_verdict verdict = acl_check(&settings->allow_notify, client, tsig->key, NULL);
+	enum acl_verdict verdict = acl_check(&settings->allow_notify, client, tsig->key);
 
 	if (verdict != ACL_ALLOWED || !settings->request_xfr.count) {
 		log_verbose(2, "notify for %s from %s refused, %s", NAME_TEXT(query->name.wire),

@@ -282,8 +282,7 @@ void secondary_committed(struct secondary *zone, uint64_t id, const struct trans
 	add_pending(zone,
 		    (struct pending_update){
 			    .id = id, .vouch = vouch, .serial = in->serial, .forced = in->forced});
-	/* Servers get a version before we hear of it, and the first must not pass for a primary's.
-	 */
+	/* Servers get the first version before we hear of it, and must know that it expires. */
 	if (!zone->served)
 		zone->pool->options.expiry(zone, false,
 					   vouched_ms(vouch) +

@@ -31,11 +31,4 @@ struct xfr_settings {
 	bool multi_primary_check;
 };
 
-/* NSD's defaults, as an initializer. */
-#define XFR_SETTINGS_DEFAULT                                                               \
-	{                                                                                  \
-		.notify_retry = 5, .max_refresh_time = 2419200, .max_retry_time = 1209600, \
-		.allow_axfr_fallback = true                                                \
-	}
-
 #endif

@@ -175,3 +175,15 @@ def test_a_failed_checkzone_changes_no_file(tmp_path, old, new, flags, message):
     result = checkzone(tmp_path / "zone", old, new, *flags)
     assert result.returncode == 1 and message in result.stderr
     assert serials_of_files(tmp_path / "zone") == [(1, 2)]
+
+
+def test_a_checkzone_that_cannot_write_moves_no_file(tmp_path):
+    file = tmp_path / "zone"
+    checkzone(file, 1, 2)
+    (tmp_path / "old").write_text(version(2))
+    file.write_text(version(3))
+    result = run("sh", "-c", 'trap "" XFSZ; ulimit -f 0; exec "$@"', "-", own("nsd-checkzone"),
+                 "-i", tmp_path / "old", ZONE, file, check=False)
+    assert result.returncode == 1 and "cannot write" in result.stderr
+    assert [path.name for path in tmp_path.glob("zone.*")] == ["zone.ixfr"]
+    assert serials_of_files(file) == [(1, 2)]

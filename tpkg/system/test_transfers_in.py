@@ -108,7 +108,8 @@ def test_the_axfr_and_udp_flags_and_the_outgoing_interface_are_honoured(lab, ass
         origin = f"{flag.lower()}."
         primary.publish(make_zone(origin, 2))
         primary.start()
-        server.add_zone(origin, make_zone(origin, 1), options="outgoing-interface: 127.0.0.6\n"
+        server.add_zone(origin, make_zone(origin, 1), options="outgoing-interface: 192.0.2.99\n"
+                        "outgoing-interface: 127.0.0.6\noutgoing-interface: 127.0.0.7\n"
                         f"request-xfr: {flag} 127.0.0.1@{primary.port} NOKEY")
     server.start()
     for flag, expected in ("AXFR", ("AXFR", False)), ("UDP", ("IXFR", True)):

@@ -82,24 +82,18 @@ TEST(keys_must_match_exactly_and_blocked_wins_from_anywhere)
 		const char *client;
 		const struct tsig_key *key;
 		enum acl_verdict verdict;
-		const struct acl_entry *match;
 	} cases[] = {
-		{"10.1.0.1", known, ACL_ALLOWED, &entries[0]},
-		{"10.1.0.1", NULL, ACL_ALLOWED, &entries[1]},
-		{"10.1.0.1", other, ACL_UNLISTED, NULL},
-		{"10.2.0.1", NULL, ACL_UNLISTED, NULL},
-		{"11.0.0.1", known, ACL_UNLISTED, NULL},
-		{"10.1.1.1", known, ACL_BLOCKED, &entries[3]},
-		{"10.1.1.1", NULL, ACL_BLOCKED, &entries[3]},
+		{"10.1.0.1", known, ACL_ALLOWED},  {"10.1.0.1", NULL, ACL_ALLOWED},
+		{"10.1.0.1", other, ACL_UNLISTED}, {"10.2.0.1", NULL, ACL_UNLISTED},
+		{"11.0.0.1", known, ACL_UNLISTED}, {"10.1.1.1", known, ACL_BLOCKED},
+		{"10.1.1.1", NULL, ACL_BLOCKED},
 	};
 	struct acl acl = {entries, COUNT_OF(entries)};
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		struct address client = address_of(cases[i].client);
-		const struct acl_entry *match;
 
-		ck_assert_int_eq(acl_check(&acl, &client, cases[i].key, &match), cases[i].verdict);
-		ck_assert_ptr_eq(match, cases[i].match);
+		ck_assert_int_eq(acl_check(&acl, &client, cases[i].key), cases[i].verdict);
 		ck_assert(!acl_allows(&(struct acl){0}, &client, cases[i].key));
 	}
 }

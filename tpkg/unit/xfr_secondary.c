@@ -12,7 +12,8 @@ static struct sockets sockets;
 static struct zone served; /* by the primary */
 static struct buffer requests;
 static struct peer primary;
-static struct xfr_settings settings = XFR_SETTINGS_DEFAULT;
+static struct xfr_settings settings = {
+	.max_refresh_time = 2419200, .max_retry_time = 1209600, .allow_axfr_fallback = true};
 static struct secondaries *pool;
 static struct secondary zone;
 static bool is_expired;
