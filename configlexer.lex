@@ -6,7 +6,7 @@
  * backslash protects the next character but stays in the text.
  */
 %option reentrant prefix="configlexer_" extra-type="struct scan *"
-%option 8bit full batch never-interactive nodefault noyywrap noinput nounput
+%option 8bit full batch never-interactive nodefault noyywrap noinput nounput noyyalloc
 
 %top{
 #include "configlexer.h"
@@ -62,6 +62,13 @@ ANY		[^ \t\f\v\r\n"\\]|\\[^\r\n]?
 %%
 
 static void scan_file(const struct scan *outer, const char *path, struct place place);
+
+/* With this, making a scanner cannot fail. */
+void *yyalloc(yy_size_t size, yyscan_t scanner)
+{
+	(void)scanner;
+	return xmalloc(size);
+}
 
 static unsigned count_line_ends(const char *text, size_t length)
 {
@@ -148,17 +155,19 @@ static bool is_sound(struct scan *scan, enum lexeme lexeme, const struct token *
 static void include_files(struct scan *scan, const struct token *name)
 {
 	char *written = xasprintf("%.*s", (int)name->length, name->text);
-	char *pattern = document_locate(scan->reader->document, written);
+	char *located = document_locate(scan->reader->document, written);
 	struct error error;
-	glob_t files;
+	glob_t files = {0};
 
-	if (source_expand(pattern, &files, &error))
+	if (!source_is_pattern(written))
+		scan_file(scan, located, name->place);
+	else if (source_expand(written, located, &files, &error))
 		for (size_t i = 0; i < files.gl_pathc && !must_stop(scan); i++)
 			scan_file(scan, files.gl_pathv[i], name->place);
 	else
 		reader_fail(scan->reader, name->place, "include: %s", error.text);
 	globfree(&files);
-	free(pattern);
+	free(located);
 	free(written);
 }
 

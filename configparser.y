@@ -16,6 +16,9 @@
 }
 
 %code {
+/* With this, making a parser cannot fail. */
+#define YYMALLOC xmalloc
+
 static void config_error(struct reader *reader, const char *message)
 {
 	reader_fail(reader, reader->place, "%s", message);

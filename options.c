@@ -38,6 +38,7 @@
 #define BYTES NUMBER(0, INT64_MAX)
 #define PORT NUMBER(1, UINT16_MAX)
 #define NUMBERS(least, most) .min = (least), .max = (most), AS(NUMBERS)
+#define NEEDS(other) .needs = (other)
 
 /* clang-format off */
 static const struct option_spec table[] = {
@@ -101,27 +102,33 @@ static const struct option_spec table[] = {
 	{"rrl-ipv6-prefix-length",  LIVE(rrl.ipv6_prefix_length), NUMBER(0, 128), "64"},
 	{"rrl-whitelist-ratelimit", LIVE(rrl.whitelist_ratelimit), COUNT, "2000"},
 	{"answer-cookie",           LIVE(cookies.answer), AS(FLAG), "no"},
-	{"cookie-secret",           SERVER(cookies.secret), AS(COOKIE), .secret = true},
+	{"cookie-secret",           SERVER(cookies.secret), AS(COOKIE), .secret = true,
+	 NEEDS("answer-cookie")},
 	{"cookie-staging-secret",   SERVER(cookies.staging_secret), AS(COOKIE), .secret = true},
 	{"cookie-secret-file",      SERVER(cookies.secret_file), AS(PATH), COOKIE_FILE},
 
 	{"xdp-interface",           SERVER(xdp.interface), AS(TEXT)},
-	{"xdp-program-path",        SERVER(xdp.program_path), AS(TEXT)},
-	{"xdp-program-load",        SERVER(xdp.program_load), AS(FLAG), "yes"},
-	{"xdp-bpffs-path",          SERVER(xdp.bpffs_path), AS(TEXT), "/sys/fs/bpf"},
-	{"xdp-force-copy",          SERVER(xdp.force_copy), AS(FLAG), "no"},
+	{"xdp-program-path",        SERVER(xdp.program_path), AS(TEXT), NEEDS("xdp-interface")},
+	{"xdp-program-load",        SERVER(xdp.program_load), AS(FLAG), "yes",
+	 NEEDS("xdp-interface")},
+	{"xdp-bpffs-path",          SERVER(xdp.bpffs_path), AS(TEXT), "/sys/fs/bpf",
+	 NEEDS("xdp-interface")},
+	{"xdp-force-copy",          SERVER(xdp.force_copy), AS(FLAG), "no", NEEDS("xdp-interface")},
 
 	{"tls-service-key",         LIVE(tls.service_key), AS(PATH)},
 	{"tls-service-pem",         LIVE(tls.service_pem), AS(PATH)},
-	{"tls-service-ocsp",        LIVE(tls.service_ocsp), AS(PATH)},
-	{"tls-port",                SERVER(tls.port), PORT, "853", .quoted = true},
+	{"tls-service-ocsp",        LIVE(tls.service_ocsp), AS(PATH), NEEDS("tls-service-key")},
+	{"tls-port",                SERVER(tls.port), PORT, "853", .quoted = true,
+	 NEEDS("tls-service-key")},
 	{"tls-cert-bundle",         LIVE(tls.cert_bundle), AS(PATH)},
 	{"tls-auth-port",           SERVER(sockets.tls_auth_port), NUMBER(0, UINT16_MAX), "0"},
 	{"tls-auth-xfr-only",       SERVER(tls.auth_xfr_only), AS(FLAG), "no"},
 	{"https-port",              SERVER(sockets.https_port), NUMBER(0, UINT16_MAX), "0"},
-	{"http-endpoint",           SERVER(listener.http_endpoint), AS(TEXT), "/dns-query"},
+	{"http-endpoint",           SERVER(listener.http_endpoint), AS(TEXT), "/dns-query",
+	 NEEDS("https-port")},
 	{"proxy-protocol-port",     SERVER(sockets.proxy_ports), NUMBERS(1, UINT16_MAX)},
-	{"allow-proxy",             SERVER(listener.allow_proxy), AS(RANGES)},
+	{"allow-proxy",             SERVER(listener.allow_proxy), AS(RANGES),
+	 NEEDS("proxy-protocol-port")},
 	{"tcp-listen-queue",        SERVER(sockets.listen_queue), NUMBER(-1, INT32_MAX), "-1"},
 	{"xfrd-tcp-pipeline",       SERVER(xfrd_tcp_pipeline), NUMBER(1, 65536), "128"},
 	{"cpu-affinity",            SERVER(affinity.cpus), NUMBERS(0, CPU_MAX)},
@@ -129,26 +136,37 @@ static const struct option_spec table[] = {
 	{"xfrd-cpu-affinity",       SERVER(affinity.xfrd), NUMBERS(0, CPU_MAX)},
 
 	{"metrics-enable",          SERVER(metrics.enable), AS(FLAG), "no"},
-	{"metrics-interface",       SERVER(metrics.interfaces), AS(INTERFACES)},
-	{"metrics-port",            SERVER(metrics.port), PORT, "9100"},
-	{"metrics-path",            SERVER(metrics.path), AS(TEXT), "/metrics"},
-	{"metrics-zone-limit",      SERVER(metrics.zone_limit), NUMBER(0, 100000), "1000"},
+	{"metrics-interface",       SERVER(metrics.interfaces), AS(INTERFACES),
+	 NEEDS("metrics-enable")},
+	{"metrics-port",            SERVER(metrics.port), PORT, "9100", NEEDS("metrics-enable")},
+	{"metrics-path",            SERVER(metrics.path), AS(TEXT), "/metrics",
+	 NEEDS("metrics-enable")},
+	{"metrics-zone-limit",      SERVER(metrics.zone_limit), NUMBER(0, 100000), "1000",
+	 NEEDS("metrics-enable")},
 
 	{"dnstap-enable",                     DNSTAP(enable), AS(FLAG), "no"},
 	{"dnstap-socket-path",                DNSTAP(socket_path), AS(PATH),
-	 "/var/run/nsd-dnstap.sock"},
-	{"dnstap-ip",                         DNSTAP(ip), AS(TEXT)},
+	 "/var/run/nsd-dnstap.sock", NEEDS("dnstap-enable")},
+	{"dnstap-ip",                         DNSTAP(ip), AS(TEXT), NEEDS("dnstap-enable")},
 	{"dnstap-tls",                        DNSTAP(tls), AS(FLAG), "yes"},
-	{"dnstap-tls-server-name",            DNSTAP(tls_server_name), AS(TEXT)},
-	{"dnstap-tls-cert-bundle",            DNSTAP(tls_cert_bundle), AS(PATH)},
-	{"dnstap-tls-client-key-file",        DNSTAP(tls_client_key_file), AS(PATH)},
-	{"dnstap-tls-client-cert-file",       DNSTAP(tls_client_cert_file), AS(PATH)},
+	{"dnstap-tls-server-name",            DNSTAP(tls_server_name), AS(TEXT),
+	 NEEDS("dnstap-ip")},
+	{"dnstap-tls-cert-bundle",            DNSTAP(tls_cert_bundle), AS(PATH),
+	 NEEDS("dnstap-ip")},
+	{"dnstap-tls-client-key-file",        DNSTAP(tls_client_key_file), AS(PATH),
+	 NEEDS("dnstap-ip")},
+	{"dnstap-tls-client-cert-file",       DNSTAP(tls_client_cert_file), AS(PATH),
+	 NEEDS("dnstap-ip")},
 	{"dnstap-send-identity",              DNSTAP(send_identity), AS(FLAG), "no"},
 	{"dnstap-send-version",               DNSTAP(send_version), AS(FLAG), "no"},
-	{"dnstap-identity",                   DNSTAP(identity), AS(TEXT)},
-	{"dnstap-version",                    DNSTAP(version), AS(TEXT)},
-	{"dnstap-log-auth-query-messages",    DNSTAP(log_queries), AS(FLAG), "no"},
-	{"dnstap-log-auth-response-messages", DNSTAP(log_responses), AS(FLAG), "no"},
+	{"dnstap-identity",                   DNSTAP(identity), AS(TEXT),
+	 NEEDS("dnstap-send-identity")},
+	{"dnstap-version",                    DNSTAP(version), AS(TEXT),
+	 NEEDS("dnstap-send-version")},
+	{"dnstap-log-auth-query-messages",    DNSTAP(log_queries), AS(FLAG), "no",
+	 NEEDS("dnstap-enable")},
+	{"dnstap-log-auth-response-messages", DNSTAP(log_responses), AS(FLAG), "no",
+	 NEEDS("dnstap-enable")},
 
 	{"verifier-count",          CREDNS(verifier_count), NUMBER(1, INT32_MAX)},
 	{"verifier-feed-zone",      CREDNS(verifier.feed_zone), AS(FLAG)},
@@ -252,7 +270,8 @@ static const struct option_spec table[] = {
 	{"auth-domain-name",        TLS_AUTH(domain_name), AS(TEXT)},
 	{"client-cert",             TLS_AUTH(client_cert), AS(PATH)},
 	{"client-key",              TLS_AUTH(client_key), AS(PATH)},
-	{"client-key-pw",           TLS_AUTH(client_key_pw), AS(TEXT), .secret = true},
+	{"client-key-pw",           TLS_AUTH(client_key_pw), AS(TEXT), .secret = true,
+	 NEEDS("client-key")},
 
 	{"name",                    IN(ZONE), AS(NAME)},
 	{"zonefile",                IN(ZONE), AS(ZONEFILE)},
@@ -305,6 +324,7 @@ static const struct option_spec table[] = {
 #define IS_LIST(type) static_assert(offsetof(type, count) == sizeof(void *), #type)
 IS_LIST(struct strings);
 IS_LIST(struct interfaces);
+IS_LIST(struct numbers);
 IS_LIST(struct pins);
 IS_LIST(struct acl);
 IS_LIST(struct peers);

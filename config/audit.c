@@ -147,12 +147,11 @@ void policies_free(struct document *document)
 
 struct audit_policy *policy_find(const struct document *document, const char *name)
 {
+	const struct body *body = bodies_find(&document->policies, name);
+
 	if (strcmp(name, "yes") == 0)
 		return document->default_policy;
-	for (size_t i = 0; i < document->policies.count; i++)
-		if (strcmp(document->policies.items[i]->name, name) == 0)
-			return document->policies.items[i]->settings;
-	return NULL;
+	return body ? body->settings : NULL;
 }
 
 const struct audit_policy *policy_of(struct document *document, const struct body *body)
@@ -163,11 +162,10 @@ const struct audit_policy *policy_of(struct document *document, const struct bod
 		return NULL;
 	const struct audit_policy *policy = policy_find(document, choice->words[0]);
 
-	if (!policy && !choice->reported)
-		notes_add(document->notes, NOTE_ERROR, choice->place,
-			  "audit: expected yes, no or the name of an audit-policy, not \"%s\"",
-			  choice->words[0]);
-	choice->reported = !policy;
+	if (!policy)
+		document_fault(document, choice,
+			       "expected yes, no or the name of an audit-policy, not \"%s\"",
+			       choice->words[0]);
 	return policy;
 }
 

@@ -1,35 +1,25 @@
 #include "config/catalog.h"
 
-static struct statement *given(const struct body *body, const char *name)
-{
-	struct statement *statement = body_find(body, name);
-
-	return statement && *statement->words[0] ? statement : NULL;
-}
-
 bool catalog_suits_members(const struct body *pattern)
 {
-	return !given(pattern, "catalog") && !given(pattern, "catalog-producer-zone");
+	return !body_given(pattern, "catalog") && !body_given(pattern, "catalog-producer-zone");
 }
 
 bool catalog_is_producer(const struct body *body)
 {
-	const struct statement *role = given(body, "catalog");
+	const struct statement *role = body_given(body, "catalog");
 
 	return role && strcmp(role->words[0], "producer") == 0;
 }
 
 static void complain(struct document *document, struct statement *statement, const char *fault)
 {
-	if (!statement->reported)
-		notes_add(document->notes, NOTE_ERROR, statement->place, "%s: %s: %s",
-			  statement->option->name, statement->words[0], fault);
-	statement->reported = true;
+	document_fault(document, statement, "%s: %s", statement->words[0], fault);
 }
 
 static enum catalog_role role_of(struct document *document, const struct body *body)
 {
-	struct statement *role = given(body, "catalog");
+	struct statement *role = body_given(body, "catalog");
 
 	if (!role)
 		return CATALOG_NONE;
@@ -45,7 +35,7 @@ static enum catalog_role role_of(struct document *document, const struct body *b
 static const char *member_pattern_of(struct document *document, const struct body *body,
 				     enum catalog_role role)
 {
-	struct statement *choice = given(body, "catalog-member-pattern");
+	struct statement *choice = body_given(body, "catalog-member-pattern");
 
 	if (!choice)
 		return NULL;
@@ -63,7 +53,7 @@ static const char *member_pattern_of(struct document *document, const struct bod
 
 static const uint8_t *producer_of(struct document *document, const struct body *body)
 {
-	struct statement *choice = given(body, "catalog-producer-zone");
+	struct statement *choice = body_given(body, "catalog-producer-zone");
 	uint8_t name[NAME_WIRE_MAX];
 	struct error error;
 

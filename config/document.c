@@ -1,5 +1,7 @@
 #include "config/document.h"
 
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "config/catalog.h"
@@ -56,6 +58,29 @@ void document_free(struct document *document)
 	free(document);
 }
 
+void document_fault(struct document *document, struct statement *statement, const char *format, ...)
+{
+	struct error fault;
+	va_list arguments;
+
+	if (statement->reported)
+		return;
+	statement->reported = true;
+	va_start(arguments, format);
+	vsnprintf(fault.text, sizeof(fault.text), format, arguments);
+	va_end(arguments);
+	notes_add(document->notes, NOTE_ERROR, statement->place, "%s: %s", statement->option->name,
+		  fault.text);
+}
+
+struct body *bodies_find(const struct bodies *list, const char *name)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (strcmp(list->items[i]->name, name) == 0)
+			return list->items[i];
+	return NULL;
+}
+
 const struct body *document_pattern(const struct document *document, const char *name)
 {
 	return table_find(&document->patterns, name, strlen(name));
@@ -67,6 +92,13 @@ struct statement *body_find(const struct body *body, const char *name)
 		if (strcmp(body->statements[i]->option->name, name) == 0)
 			return body->statements[i];
 	return NULL;
+}
+
+struct statement *body_given(const struct body *body, const char *name)
+{
+	struct statement *statement = body_find(body, name);
+
+	return statement && *statement->words[0] ? statement : NULL;
 }
 
 const char *document_value(const struct document *document, const struct body *body,

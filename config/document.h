@@ -125,13 +125,23 @@ struct statement *document_append(struct document *document, struct body *body,
 				  const struct option_spec *option, const char *word,
 				  struct place place);
 
+/* Notes an error that starts with the option's name, unless the statement has had its note. */
+void document_fault(struct document *document, struct statement *statement, const char *format, ...)
+	PRINTF_LIKE(3, 4);
+
 /* NULL if there is none. */
 const struct body *document_pattern(const struct document *document, const char *name);
+
+/* The first with that name, or NULL. */
+struct body *bodies_find(const struct bodies *list, const char *name);
 
 /* The last statement of the option with that name, or NULL. */
 struct statement *body_find(const struct body *body, const char *name);
 
-/* Its first word, or else the option's default, which may be NULL. */
+/* The same, but also NULL if its value is "". */
+struct statement *body_given(const struct body *body, const char *name);
+
+/* The first word of body_find(), or else the option's default, which may be NULL. */
 const char *document_value(const struct document *document, const struct body *body,
 			   enum clause clause, const char *name);
 

@@ -120,13 +120,28 @@ static void report_idle_verifiers(struct document *document, const struct body *
 	}
 }
 
+/* Where there is a verifier, report_idle_verifiers() says as much. */
+static void report_idle_choice(struct document *document, const struct body *body)
+{
+	struct statement *choice = body_find(body, "verify-zone");
+
+	if (!choice || choice->reported || !says_yes(choice) || verifier_of(document, body))
+		return;
+	choice->reported = true;
+	notes_add(document->notes, NOTE_WARNING, choice->place,
+		  "verify-zone: has no effect, as the verify: clause lacks \"enable: yes\"");
+}
+
 void gate_review(struct document *document)
 {
 	const struct bodies *profiles = &document->profiles;
 
-	for (size_t i = 0; i < profiles->count; i++)
+	for (size_t i = 0; i < profiles->count; i++) {
 		if (is_switched_on(document, profiles->items[i]))
 			mark_verifier(document, profiles->items[i]);
+		else
+			report_idle_choice(document, profiles->items[i]);
+	}
 
 	report_idle_verifiers(document, &document->globals[CLAUSE_VERIFY]);
 	for (size_t i = 0; i < profiles->count; i++)

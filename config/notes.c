@@ -57,7 +57,8 @@ static void show_all(const struct notes *notes, show_fn *show, struct buffer *ou
 
 static void write_one(struct buffer *out, enum note_kind kind, const char *place, const char *text)
 {
-	buffer_printf(out, "%s%s: ", place, kinds[kind].word);
+	escape_append(out, place);
+	buffer_printf(out, "%s: ", kinds[kind].word);
 	escape_append(out, text);
 	buffer_u8(out, '\n');
 }

@@ -6,10 +6,6 @@
 #include "dns/name.h"
 #include "util/decimal.h"
 
-enum {
-	KEYWORD_MAX = 48
-};
-
 const char *clause_name(enum clause clause)
 {
 	static const char *const names[CLAUSE_COUNT] = {

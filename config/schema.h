@@ -30,11 +30,15 @@ enum clause {
 
 const char *clause_name(enum clause clause);
 
+enum {
+	KEYWORD_MAX = 48 /* the longest name that an option may have */
+};
+
 enum option_type {
 	/* The last statement decides the field. */
 	OPTION_FLAG,    /* bool */
 	OPTION_ONLY,    /* bool, which "yes" clears and "no" leaves alone */
-	OPTION_NUMBER,  /* an integer of any width, from `min` to `max` */
+	OPTION_NUMBER,  /* an integer of 2, 4 or 8 bytes, from `min` to `max` */
 	OPTION_EXPIRE,  /* a number, or "refresh+retry+1", which sets the bool at `flag_offset` */
 	OPTION_TEXT,    /* const char *, NULL if empty; at most `max` bytes, unless that is 0 */
 	OPTION_PATH,    /* the same, naming a file or folder */
@@ -74,13 +78,14 @@ struct option_spec {
 	size_t flag_offset;
 	enum option_type type;
 	const char *fallback; /* the default, as nsd.conf would say it; NULL for none */
-	bool alias;           /* another spelling of some row's field, which is not printed */
-	bool quoted;          /* printed in quotes though its type is not, as NSD does */
-	bool inherits;        /* CreDNS's value "inherit" gives a zone the global one again */
-	bool period;          /* a number of seconds, which may end in s, m, h, d, w or y */
-	bool extended;        /* an interface takes attributes, and an ACL entry a tls-auth */
-	bool for_clients;     /* a server: option that nsd-control needs too */
-	bool secret;          /* its value appears in no message */
+	const char *needs; /* an option of the clause without which this has no effect; or NULL */
+	bool alias;        /* another spelling of some row's field, which is not printed */
+	bool quoted;       /* printed in quotes though its type is not, as NSD does */
+	bool inherits;     /* CreDNS's value "inherit" gives a zone the global one again */
+	bool period;       /* a number of seconds, which may end in s, m, h, d, w or y */
+	bool extended;     /* an interface takes attributes, and an ACL entry a tls-auth */
+	bool for_clients;  /* a server: option that nsd-control needs too */
+	bool secret;       /* its value appears in no message */
 };
 
 static inline bool option_is_list(const struct option_spec *option)

@@ -7,18 +7,10 @@
 #include "config/value.h"
 #include "sign/pkcs11.h"
 
-static struct body *find_named(const struct bodies *list, const char *name)
-{
-	for (size_t i = 0; i < list->count; i++)
-		if (strcmp(list->items[i]->name, name) == 0)
-			return list->items[i];
-	return NULL;
-}
-
 static void check_name(struct document *document, const struct bodies *list,
 		       const struct body *body)
 {
-	if (find_named(list, body->name) != body || strcmp(body->name, "no") == 0)
+	if (bodies_find(list, body->name) != body || strcmp(body->name, "no") == 0)
 		notes_add(document->notes, NOTE_ERROR, body->place, "%s: the name \"%s\" is taken",
 			  clause_name(body->clause), body->name);
 }
@@ -44,7 +36,7 @@ static void load_token(struct document *document, struct body *body)
 static bool set_token(const struct document *document, struct sign_policy *policy, const char *name,
 		      struct error *error)
 {
-	const struct body *store = find_named(&document->key_stores, name);
+	const struct body *store = bodies_find(&document->key_stores, name);
 
 	if (!store)
 		return error_set(error, "key-store \"%s\" is not defined", name);
@@ -135,15 +127,12 @@ static struct place place_among(const struct body *body, const char *const *name
 static void check_iterations(struct document *document, const struct body *body, uint32_t most)
 {
 	const struct sign_policy *policy = body->settings;
-	struct statement *statement = body_find(body, "nsec3-iterations");
 
-	if (policy->iterations <= most || statement->reported)
-		return;
-	statement->reported = true;
-	notes_add(document->notes, NOTE_ERROR, statement->place,
-		  "nsec3-iterations: %u is above the audit's max-nsec3-iterations of %u; RFC 9276 "
-		  "recommends 0",
-		  policy->iterations, most);
+	if (policy->iterations > most)
+		document_fault(document, body_find(body, "nsec3-iterations"),
+			       "%u is above the audit's max-nsec3-iterations of %u; RFC 9276 "
+			       "recommends 0",
+			       policy->iterations, most);
 }
 
 static uint32_t most_iterations(const struct document *document)
@@ -203,13 +192,12 @@ static const struct body *chosen_policy(struct document *document, const struct 
 
 	if (!choice || strcmp(choice->words[0], "no") == 0)
 		return NULL;
-	const struct body *policy = find_named(&document->sign_policies, choice->words[0]);
+	const struct body *policy = bodies_find(&document->sign_policies, choice->words[0]);
 
-	if (!policy && !choice->reported)
-		notes_add(document->notes, NOTE_ERROR, choice->place,
-			  "sign-zone: expected no or the name of a dnssec-policy, not \"%s\"",
-			  choice->words[0]);
-	choice->reported = !policy;
+	if (!policy)
+		document_fault(document, choice,
+			       "expected no or the name of a dnssec-policy, not \"%s\"",
+			       choice->words[0]);
 	return policy;
 }
 
@@ -258,12 +246,8 @@ void signing_require_folder(struct document *document, const struct body *body,
 {
 	if (!sign_is_on(settings) || (settings->policy && settings->policy->key_directory))
 		return;
-	struct statement *choice = body_find(body, settings->policy ? "sign-zone" : "signconf");
-
-	if (!choice->reported)
-		notes_add(document->notes, NOTE_ERROR, choice->place,
-			  "%s: with neither xfrdfile: nor zonestore:, the keys would be lost at a "
-			  "restart; use a dnssec-policy that has a key-directory:",
-			  choice->option->name);
-	choice->reported = true;
+	document_fault(
+		document, body_find(body, settings->policy ? "sign-zone" : "signconf"),
+		"with neither xfrdfile: nor zonestore:, the keys would be lost at a restart; "
+		"use a dnssec-policy that has a key-directory:");
 }

@@ -1,6 +1,8 @@
 #include "config/source.h"
 
 #include <limits.h>
+#include <stdlib.h>
+#include <sys/param.h>
 #include <sys/sysmacros.h>
 
 #include "util/file.h"
@@ -13,6 +15,12 @@ enum {
 	NESTED_REREADS_MAX = 100000,
 	ALTERNATIVES_MAX = 10000
 };
+
+static bool check_length(const char *path, struct error *error)
+{
+	return strlen(path) < PATH_MAX ||
+	       error_set(error, "the name is longer than %d bytes", PATH_MAX - 1);
+}
 
 static bool check_nesting(const struct source *source, struct error *error)
 {
@@ -68,7 +76,7 @@ bool source_load(struct source *source, struct sources *all, struct error *error
 	struct buffer *text = &source->text;
 	struct stat status;
 
-	if (!count_nested(source->parent, all, error))
+	if (!count_nested(source->parent, all, error) || !check_length(source->path, error))
 		return false;
 	if (stat(source->path, &status) != 0)
 		return error_errno(error, "cannot open %s", source->path);
@@ -101,20 +109,38 @@ static size_t count_alternatives(const char *pattern)
 	return product * choices;
 }
 
-bool source_expand(const char *pattern, glob_t *files, struct error *error)
+bool source_is_pattern(const char *written)
 {
-	int flags = GLOB_ERR | GLOB_BRACE | GLOB_TILDE;
+	return strpbrk(written, "*?[{~") != NULL;
+}
 
+static char *escape_start(const char *text, size_t length)
+{
+	struct buffer out = {0};
+
+	for (size_t i = 0; i < length; i++) {
+		if (strchr("*?[]{},\\", text[i]))
+			buffer_u8(&out, '\\');
+		buffer_u8(&out, (uint8_t)text[i]);
+	}
+	buffer_string(&out, text + length);
+	return (char *)out.data;
+}
+
+bool source_expand(const char *written, const char *located, glob_t *files, struct error *error)
+{
 	*files = (glob_t){0};
-	if (strlen(pattern) >= PATH_MAX)
-		return error_set(error, "the name is longer than %d bytes", PATH_MAX - 1);
-	if (count_alternatives(pattern) > ALTERNATIVES_MAX)
+	if (!check_length(located, error))
+		return false;
+	if (count_alternatives(written) > ALTERNATIVES_MAX)
 		return error_set(error, "its braces make more than %d names", ALTERNATIVES_MAX);
-	if (!strpbrk(pattern, "*?[{~"))
-		flags = GLOB_NOCHECK | GLOB_NOESCAPE;
 
-	int result = glob(pattern, flags, NULL, files);
+	char *pattern =
+		escape_start(located, strlen(located) - MIN(strlen(located), strlen(written)));
+	int result = glob(pattern, GLOB_ERR | GLOB_BRACE | GLOB_TILDE, NULL, files);
+	bool ok = result == 0 || result == GLOB_NOMATCH ||
+		  error_errno(error, "cannot open the folder of %s", located);
 
-	return result == 0 || result == GLOB_NOMATCH ||
-	       error_errno(error, "cannot open the folder of %s", pattern);
+	free(pattern);
+	return ok;
 }

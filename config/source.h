@@ -29,10 +29,13 @@ struct source {
 /* Reads `path`, unless includes loop or pass a limit. Free `text` also after a failure. */
 bool source_load(struct source *source, struct sources *all, struct error *error);
 
+/* Whether the name after include: stands for any number of files, none included. */
+bool source_is_pattern(const char *written);
+
 /*
- * The files that an include: names, sorted. Only a pattern may match nothing. Call globfree() also
- * after a failure.
+ * The files that match, sorted. `located` is `written` after document_locate(), and the folder that
+ * this has put before it is no pattern. Call globfree() also after a failure.
  */
-bool source_expand(const char *pattern, glob_t *files, struct error *error);
+bool source_expand(const char *written, const char *located, glob_t *files, struct error *error);
 
 #endif

@@ -118,10 +118,9 @@ bool interface_read_attributes(struct interface *interface, char *const *words, 
 
 struct tls_auth *tls_auth_find(const struct document *document, const char *name)
 {
-	for (size_t i = 0; i < document->tls_auths.count; i++)
-		if (strcmp(document->tls_auths.items[i]->name, name) == 0)
-			return document->tls_auths.items[i]->settings;
-	return NULL;
+	const struct body *body = bodies_find(&document->tls_auths, name);
+
+	return body ? body->settings : NULL;
 }
 
 /* Certificates have no final dot, and to OpenSSL a first one would mean "anything below". */
@@ -152,10 +151,12 @@ void transport_load_tls_auths(struct document *document)
 	for (size_t i = 0; i < document->tls_auths.count; i++) {
 		const struct body *body = document->tls_auths.items[i];
 		struct tls_auth *auth = body->settings;
+		struct destination destination = {.document = document, .base = auth};
 		struct error error;
 
 		auth->name = body->name;
-		value_apply_body(&(struct destination){.document = document, .base = auth}, body);
+		value_apply_defaults(&destination, CLAUSE_TLS_AUTH);
+		value_apply_body(&destination, body);
 		if (!body->damaged && !check_tls_auth(document, auth, &error))
 			notes_add(document->notes, NOTE_ERROR, body->place, "tls-auth %s: %s",
 				  key_shown(body->name), error.text);
@@ -219,15 +220,15 @@ void transport_resolve_ports(const struct document *document, const struct tls_o
 	check_https(document, sockets, listener->http_endpoint);
 	if (tls->auth_xfr_only && !sockets->tls_auth_port)
 		note(document, NOTE_ERROR, "tls-auth-xfr-only", "needs tls-auth-port");
-	if (listener->allow_proxy.count && !sockets->proxy_ports.count)
-		note(document, NOTE_WARNING, "allow-proxy",
-		     "has no effect without proxy-protocol-port");
 }
 
 void transport_check_xdp(const struct document *document, const struct xdp_settings *xdp)
 {
 	if (xdp->interface && !xdp_is_built())
 		note(document, NOTE_ERROR, "xdp-interface", "this build has no libxdp");
+	if (xdp->interface && xdp->program_path && !xdp->program_load)
+		note(document, NOTE_WARNING, "xdp-program-path",
+		     "has no effect with \"xdp-program-load: no\"");
 }
 
 static void check_interface(const struct document *document, const struct interface *interface,

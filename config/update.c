@@ -20,10 +20,8 @@ static const char *obstacle(const struct body *body, bool has_store)
 void update_check_zone(struct document *document, const struct body *body, bool has_store)
 {
 	struct statement *choice = body_find(body, "allow-update");
-	const char *fault = choice && !choice->reported ? obstacle(body, has_store) : NULL;
+	const char *fault = choice ? obstacle(body, has_store) : NULL;
 
-	if (!fault)
-		return;
-	notes_add(document->notes, NOTE_ERROR, choice->place, "allow-update: %s", fault);
-	choice->reported = true;
+	if (fault)
+		document_fault(document, choice, "%s", fault);
 }

@@ -407,6 +407,23 @@ void value_apply_defaults(const struct destination *destination, enum clause cla
 	}
 }
 
+/* Who spells out a default, or turns the other option off in so many words, needs no telling. */
+static void note_if_idle(struct notes *notes, const struct body *body,
+			 const struct statement *statement)
+{
+	const struct option_spec *option = statement->option;
+	const char *value = statement->words[0];
+
+	if (!*value || (option->fallback && is(value, option->fallback)))
+		return;
+	if (option->type == OPTION_OBSOLETE)
+		notes_add(notes, NOTE_NOTICE, statement->place, "%s: is obsolete and has no effect",
+			  option->name);
+	else if (option->needs && !body_given(body, option->needs))
+		notes_add(notes, NOTE_WARNING, statement->place, "%s: has no effect without %s",
+			  option->name, option->needs);
+}
+
 void value_apply_body(const struct destination *destination, const struct body *body)
 {
 	struct notes *notes = destination->document->notes;
@@ -420,8 +437,7 @@ void value_apply_body(const struct destination *destination, const struct body *
 		statement->reported = !value_apply(destination, statement, &error);
 		if (statement->reported)
 			notes_add(notes, NOTE_ERROR, statement->place, "%s", error.text);
-		else if (statement->option->type == OPTION_OBSOLETE && *statement->words[0])
-			notes_add(notes, NOTE_NOTICE, statement->place,
-				  "%s: is obsolete and has no effect", statement->option->name);
+		else
+			note_if_idle(notes, body, statement);
 	}
 }

@@ -33,8 +33,7 @@ struct zone_list {
 	struct arena arena; /* has the zones, so that they can go before the rest of the document */
 };
 
-/* The name of a zone or key as an operator gives it: the final dot is optional, and case is lost.
- */
+/* The name of a zone or key as operators give it: the final dot is optional, and case is lost. */
 bool zone_name_parse(const char *text, uint8_t name[NAME_WIRE_MAX], struct error *error);
 
 void zone_list_init(struct zone_list *list);

@@ -115,6 +115,9 @@ static void resolve_files(struct options *options)
 	}
 	if (without_database && !given(options, "zonefiles-write"))
 		server->zonefiles_write = 3600;
+	if (server->logfile && server->log_only_syslog)
+		notes_add(&options->notes, NOTE_WARNING, place_of(options, "logfile"),
+			  "logfile: has no effect with \"log-only-syslog: yes\"");
 	server->start_unchecked = !server->zonefiles_check && !without_database;
 }
 

@@ -343,7 +343,7 @@ TEST(what_would_weaken_tls_is_an_error_or_a_warning)
 	expect_error("server:\n tls-service-key: k", 2, "needs tls-service-pem");
 	expect_error("server:\n tls-auth-port: 853", 2, "needs tls-service-key");
 	expect_error(SERVICE "tls-auth-xfr-only: yes", 2, "needs tls-auth-port");
-	expect_error(SERVICE "http-endpoint: dns-query", 2, "expected a path");
+	expect_error(SERVICE "https-port: 0 http-endpoint: dns-query", 2, "expected a path");
 	expect_warning(TLS_AUTH "zone: name: a request-xfr: ::1 NOKEY t request-xfr: ::2 NOKEY", 2,
 		       "in the clear");
 	expect_warning(TLS_AUTH "zone: name: a zonefile: a provide-xfr: ::1 NOKEY t", 2, "nobody");
@@ -596,4 +596,38 @@ TEST(an_unsound_signing_policy_is_an_error_at_its_line)
 	expect_error(POLICY POLICY, 3, "is taken");
 	expect_error(SIGNED_ZONE POLICY "server:\n xfrdfile: \"\"\n", 4, "key-directory");
 	load(SIGNED_ZONE POLICY " key-directory: keys\nserver:\n xfrdfile: \"\"\n");
+}
+
+TEST(an_option_that_cannot_take_effect_gets_a_warning)
+{
+	static const char *const cases[][2] = {
+		{"server: metrics-port: 9200",
+		 "metrics-port: has no effect without metrics-enable"},
+		{"server: tls-port: 8853 tls-service-key: \"\"", "without tls-service-key"},
+		{"server: allow-proxy: ::1", "without proxy-protocol-port"},
+		{"server: logfile: log log-only-syslog: yes", "logfile: has no effect"},
+		{"dnstap: dnstap-log-auth-query-messages: yes", "without dnstap-enable"},
+		{"tls-auth: name: t auth-domain-name: a client-key-pw: b", "without client-key"},
+		{"verify: zone: name: a zonefile: a verify-zone: yes", "lacks \"enable: yes\""},
+	};
+
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		load(cases[i][0]);
+		expect_only_note(NOTE_WARNING, 1, cases[i][1]);
+	}
+	load("server: tls-port: 853 tls-service-ocsp: \"\" metrics-port: 9200 metrics-enable: no");
+	ck_assert_uint_eq(options->notes.kept, 0);
+}
+
+TEST(the_folder_that_a_daemon_started_in_is_no_pattern)
+{
+	const char *folder = scratch_path("a[1]{b,c}\\d");
+	const char *path = save("nsd.conf", "include: one.conf include: more/*.conf");
+
+	save("a[1]{b,c}\\d/one.conf", "zone: name: one zonefile: a");
+	save("a[1]{b,c}\\d/more/two.conf", "zone: name: two zonefile: a");
+	options = options_new();
+	options->document->folder = folder;
+	ck_assert_msg(options_read(options, path), "%s", options->notes.items[0].text);
+	ck_assert_uint_eq(options->zones.count, 2);
 }
