@@ -39,7 +39,7 @@ static int usage(FILE *out, int status)
 	      "  -h, --help   print this text\n"
 	      "  --version    print the version\n\n"
 	      "The exit status is 0 for a sound file, 2 for one with errors, and 1 for a wrong\n"
-	      "command line or a question about something that does not exist.\n",
+	      "command line or an unknown option, zone or pattern.\n",
 	      out);
 	return status;
 }

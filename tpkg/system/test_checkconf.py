@@ -59,11 +59,12 @@ tls-auth: name: t auth-domain-name: ns.example client-cert: c client-key: k
 zone: name: a request-xfr: ::1 NOKEY t provide-xfr: ::1 NOKEY t
 """
 
-# Paths of Debian's build, features that are off here, and what only one of the two has.
+GLOBAL_CLAUSES = 4
+
+# Paths of Debian's build, features that are off here, and what only NSD has.
 OWN_DEFAULTS = re.compile(
-    r"\t#?(pidfile|zonesdir|xfrdfile|zonelistfile|database|zonestore|(server|control)-\w+-file"
-    r"|(cookie|dnstap|tls|https?|xdp|metrics)-[\w-]+|tcp-listen-queue"
-    r"|log-time-iso|reload-config|seccomp):")
+    r"\t#?(pidfile|zonesdir|xfrdfile|zonelistfile|database|(server|control)-\w+-file"
+    r"|(cookie|dnstap|tls)-[\w-]+):")
 
 
 @pytest.fixture
@@ -82,10 +83,16 @@ def both(*arguments):
 
 
 def test_the_whole_configuration_is_printed_as_nsd_prints_it(conf):
+    def is_compared(line, clause):
+        """Where defaults are printed, options that NSD lacks are printed too."""
+        option = re.match(r"\t#?([\w-]+):", line)
+        is_ours_alone = option and not re.search(f"\t#?{option[1]}:", theirs.stdout)
+        return not OWN_DEFAULTS.match(line) and not (is_ours_alone and clause < GLOBAL_CLAUSES)
+
     def paragraphs(result):
         assert (result.returncode, result.stderr) == (0, "")
-        return [sorted(line for line in paragraph.splitlines() if not OWN_DEFAULTS.match(line))
-                for paragraph in result.stdout.split("\n\n")]
+        return [sorted(line for line in paragraph.splitlines() if is_compared(line, clause))
+                for clause, paragraph in enumerate(result.stdout.split("\n\n"))]
 
     mine, theirs = both("-v", conf)
     assert paragraphs(mine) == paragraphs(theirs)
