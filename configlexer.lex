@@ -85,14 +85,14 @@ static bool must_stop(const struct scan *scan)
 	       scan->reader->document->notes->counts[NOTE_ERROR] >= ERRORS_MAX;
 }
 
-static enum lexeme next_token(yyscan_t scanner, struct token *token)
+static enum lexeme next_token(yyscan_t scanner, struct config_token *token)
 {
 	struct scan *scan = yyget_extra(scanner);
 	/* Asked again after the end, flex would turn to standard input. */
 	enum lexeme lexeme = scan->ended || must_stop(scan) ? LEXEME_END : yylex(scanner);
 
 	scan->ended = lexeme == LEXEME_END;
-	*token = (struct token){
+	*token = (struct config_token){
 		.text = yyget_text(scanner),
 		.length = (size_t)yyget_leng(scanner),
 		.place = {scan->source.path, scan->line},
@@ -110,13 +110,13 @@ static enum lexeme next_token(yyscan_t scanner, struct token *token)
 	return lexeme;
 }
 
-static void push(struct scan *scan, int kind, const struct token *token)
+static void push(struct scan *scan, int kind, const struct config_token *token)
 {
 	config_push_parse(scan->parser, kind, &token, scan->reader);
 }
 
 /* Further on in a line, an unknown "word:" may be a value. */
-static void push_name(struct scan *scan, struct token *token)
+static void push_name(struct scan *scan, struct config_token *token)
 {
 	token->keyword =
 		schema_keyword(&scan->reader->document->schema, token->text, token->length - 1);
@@ -129,7 +129,7 @@ static void push_name(struct scan *scan, struct token *token)
 }
 
 /* The messages never repeat the word, which may be a secret. */
-static bool is_sound(struct scan *scan, enum lexeme lexeme, const struct token *token)
+static bool is_sound(struct scan *scan, enum lexeme lexeme, const struct config_token *token)
 {
 	if (lexeme != LEXEME_END && token->length > WORD_SIZE_MAX) {
 		reader_fail(scan->reader, token->place, "a word is longer than %d MiB",
@@ -152,7 +152,7 @@ static bool is_sound(struct scan *scan, enum lexeme lexeme, const struct token *
 	return !lookalike && lexeme != LEXEME_OPEN_QUOTE;
 }
 
-static void include_files(struct scan *scan, const struct token *name)
+static void include_files(struct scan *scan, const struct config_token *name)
 {
 	char *written = xasprintf("%.*s", (int)name->length, name->text);
 	char *located = document_locate(scan->reader->document, written);
@@ -174,7 +174,7 @@ static void include_files(struct scan *scan, const struct token *name)
 static void include(yyscan_t scanner, struct place place)
 {
 	struct scan *scan = yyget_extra(scanner);
-	struct token name;
+	struct config_token name;
 	enum lexeme lexeme = next_token(scanner, &name);
 
 	if (!is_sound(scan, lexeme, &name))
@@ -189,7 +189,7 @@ static void scan_text(struct scan *scan)
 {
 	struct buffer *text = &scan->source.text;
 	yyscan_t scanner;
-	struct token token;
+	struct config_token token;
 	enum lexeme lexeme;
 
 	/* Flex scans in place, up to two zero bytes. */

@@ -8,7 +8,7 @@
 %define api.pure full
 %define api.push-pull push
 %define api.token.prefix {TOKEN_}
-%define api.value.type {const struct token *}
+%define api.value.type {const struct config_token *}
 %parse-param {struct reader *reader}
 
 %code requires {

@@ -22,8 +22,8 @@ struct verification {
 	int status;
 
 	struct feed feed;
-	struct tap output;
-	struct tap errors;
+	struct echo output;
+	struct echo errors;
 	struct buffer transcript;
 	struct watch *child_signal;
 	struct watch *stop_signal;
@@ -99,8 +99,8 @@ static bool spawn(struct verification *verification, struct error *why)
 	if (!popen3(program->argv, program->environment, &child, why))
 		return false;
 	verification->pid = child.pid;
-	tap_start(&verification->output, child.output, LOG_INFO, &verification->transcript);
-	tap_start(&verification->errors, child.errors, LOG_ERR, &verification->transcript);
+	echo_start(&verification->output, child.output, LOG_INFO, &verification->transcript);
+	echo_start(&verification->errors, child.errors, LOG_ERR, &verification->transcript);
 	if (program->input)
 		feed_start(&verification->feed, child.input, program->input);
 	else
@@ -110,8 +110,8 @@ static bool spawn(struct verification *verification, struct error *why)
 
 static void verification_free(struct verification *verification)
 {
-	tap_stop(&verification->output);
-	tap_stop(&verification->errors);
+	echo_stop(&verification->output);
+	echo_stop(&verification->errors);
 	watch_free(verification->child_signal);
 	watch_free(verification->stop_signal);
 	timer_stop(&verification->grace);
@@ -155,7 +155,7 @@ pid_t verify_group(const struct verification *verification)
 /* Some programs lead with the cause and others close with it, so both lines are quoted. */
 static void explain(const struct verification *verification, struct error *why)
 {
-	const struct tap *said =
+	const struct echo *said =
 		verification->errors.lines ? &verification->errors : &verification->output;
 	struct buffer text = {0};
 
@@ -180,8 +180,8 @@ bool verify_wait(struct verification *verification, struct error *why)
 	while (!verification->exited)
 		loop_step();
 	feed_stop(&verification->feed);
-	tap_drain(&verification->output);
-	tap_drain(&verification->errors);
+	echo_drain(&verification->output);
+	echo_drain(&verification->errors);
 	if (verification->stopping) {
 		verify_end(verification);
 		_exit(EXIT_FAILURE);

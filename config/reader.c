@@ -18,7 +18,7 @@ static int shown(size_t length)
 	return (int)MIN(length, SHOWN_MAX);
 }
 
-void reader_begin_clause(struct reader *reader, const struct token *token)
+void reader_begin_clause(struct reader *reader, const struct config_token *token)
 {
 	reader->clause = token->keyword->opens;
 	reader->lost = reader->skipping = false;
@@ -30,7 +30,7 @@ void reader_end_clause(struct reader *reader)
 	document_close(reader->document);
 }
 
-static void unknown_option(struct reader *reader, const struct token *token, size_t length)
+static void unknown_option(struct reader *reader, const struct config_token *token, size_t length)
 {
 	const struct keyword *nearest =
 		schema_nearest(&reader->document->schema, reader->clause, token->text, length);
@@ -50,7 +50,7 @@ static void unknown_option(struct reader *reader, const struct token *token, siz
 	}
 }
 
-static void misplaced_option(struct reader *reader, const struct token *token)
+static void misplaced_option(struct reader *reader, const struct config_token *token)
 {
 	struct buffer homes = {0};
 
@@ -67,7 +67,7 @@ static void misplaced_option(struct reader *reader, const struct token *token)
 	buffer_free(&homes);
 }
 
-void reader_begin_statement(struct reader *reader, const struct token *token)
+void reader_begin_statement(struct reader *reader, const struct config_token *token)
 {
 	reader->option = token->keyword ? token->keyword->in[reader->clause] : NULL;
 	reader->place = token->place;
@@ -83,7 +83,7 @@ void reader_begin_statement(struct reader *reader, const struct token *token)
 }
 
 /* How much of the word's start could be an option's name. */
-static size_t name_span(const struct token *token)
+static size_t name_span(const struct config_token *token)
 {
 	size_t span = 0;
 
@@ -93,7 +93,7 @@ static size_t name_span(const struct token *token)
 	return span;
 }
 
-static bool ends_in_colon(const struct token *token)
+static bool ends_in_colon(const struct config_token *token)
 {
 	size_t span = name_span(token);
 
@@ -102,7 +102,7 @@ static bool ends_in_colon(const struct token *token)
 
 /* The keyword in "port", "port:53" or "port=53"; or NULL. */
 static const struct keyword *ill_spaced_keyword(const struct reader *reader,
-						const struct token *token)
+						const struct config_token *token)
 {
 	size_t span = name_span(token);
 
@@ -111,7 +111,7 @@ static const struct keyword *ill_spaced_keyword(const struct reader *reader,
 	return schema_keyword(&reader->document->schema, token->text, span);
 }
 
-static bool may_repeat(const struct reader *reader, const struct token *token)
+static bool may_repeat(const struct reader *reader, const struct config_token *token)
 {
 	if (reader->clause == CLAUSE_KEY || reader->clause == CLAUSE_TLS_AUTH ||
 	    reader->clause == CLAUSE_KEY_STORE || !reader->clause)
@@ -120,7 +120,7 @@ static bool may_repeat(const struct reader *reader, const struct token *token)
 	       !key_resembles_secret(token->text, token->length);
 }
 
-static void stray_word(struct reader *reader, const struct token *token)
+static void stray_word(struct reader *reader, const struct config_token *token)
 {
 	const struct keyword *keyword = ill_spaced_keyword(reader, token);
 	char word[SHOWN_MAX + 3] = "text";
@@ -146,7 +146,7 @@ static void stray_word(struct reader *reader, const struct token *token)
 }
 
 /* A command takes every word up to the next option, so mistakes would vanish into it. */
-static void review_argument(struct reader *reader, const struct token *token)
+static void review_argument(struct reader *reader, const struct config_token *token)
 {
 	struct document *document = reader->document;
 	const struct keyword *keyword = NULL;
@@ -169,7 +169,7 @@ static void review_argument(struct reader *reader, const struct token *token)
 }
 
 /* Outside quotes that is an error. Within them, it may be meant. */
-static void review_quoted(struct reader *reader, const struct token *token)
+static void review_quoted(struct reader *reader, const struct config_token *token)
 {
 	const char *lookalike = text_find_lookalike(token->text, token->length);
 
@@ -180,7 +180,7 @@ static void review_quoted(struct reader *reader, const struct token *token)
 			reader->option->name, lookalike);
 }
 
-static bool takes_word(const struct reader *reader, const struct token *token)
+static bool takes_word(const struct reader *reader, const struct config_token *token)
 {
 	if (!reader->option || reader->count == value_words_max(reader->option))
 		return false;
@@ -189,7 +189,7 @@ static bool takes_word(const struct reader *reader, const struct token *token)
 }
 
 /* Line ends within quotes become "\n", however the file was saved. */
-static void append_lines(struct buffer *words, const struct token *token)
+static void append_lines(struct buffer *words, const struct config_token *token)
 {
 	for (size_t i = 0; i < token->length; i++) {
 		if (token->text[i] != '\r')
@@ -199,7 +199,7 @@ static void append_lines(struct buffer *words, const struct token *token)
 	}
 }
 
-void reader_word(struct reader *reader, const struct token *token)
+void reader_word(struct reader *reader, const struct config_token *token)
 {
 	if (reader->skipping)
 		return;

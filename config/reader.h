@@ -9,7 +9,7 @@
 #include "config/document.h"
 
 /* Its text is not terminated, and lasts only until the parser returns for the next token. */
-struct token {
+struct config_token {
 	const char *text; /* without its quotes; a keyword's, without the colon */
 	size_t length;
 	struct place place;
@@ -33,10 +33,10 @@ struct reader {
 	bool skipping;
 };
 
-void reader_begin_clause(struct reader *reader, const struct token *token);
+void reader_begin_clause(struct reader *reader, const struct config_token *token);
 void reader_end_clause(struct reader *reader);
-void reader_begin_statement(struct reader *reader, const struct token *token);
-void reader_word(struct reader *reader, const struct token *token);
+void reader_begin_statement(struct reader *reader, const struct config_token *token);
+void reader_word(struct reader *reader, const struct config_token *token);
 void reader_end_statement(struct reader *reader);
 
 /* Adds an error, and skips the rest of the statement. */

@@ -49,49 +49,49 @@ void feed_stop(struct feed *feed)
 	printer_end(&feed->printer);
 }
 
-static void log_line(struct tap *tap)
+static void log_line(struct echo *echo)
 {
-	if (tap->muted)
+	if (echo->muted)
 		return;
-	tap->logged += tap->used;
-	tap->muted = tap->lines == TAP_LINES_MAX || tap->logged > TAP_BYTES_MAX;
-	if (tap->muted)
-		log_warning("verify: the output after %zu lines is not logged", tap->lines);
+	echo->logged += echo->used;
+	echo->muted = echo->lines == ECHO_LINES_MAX || echo->logged > ECHO_BYTES_MAX;
+	if (echo->muted)
+		log_warning("verify: the output after %zu lines is not logged", echo->lines);
 	else
-		log_message(tap->priority, "%s", tap->line);
+		log_message(echo->priority, "%s", echo->line);
 }
 
-static void end_line(struct tap *tap)
+static void end_line(struct echo *echo)
 {
-	if (tap->used && tap->line[tap->used - 1] == '\r')
-		tap->used--;
-	if (!tap->used)
+	if (echo->used && echo->line[echo->used - 1] == '\r')
+		echo->used--;
+	if (!echo->used)
 		return;
-	tap->line[tap->used] = '\0';
-	memcpy(tap->last, tap->line, tap->used + 1);
-	if (!tap->lines)
-		memcpy(tap->first, tap->line, tap->used + 1);
-	if (tap->transcript->size < TAP_TRANSCRIPT_MAX) {
-		buffer_printf(tap->transcript, "%s\n", tap->line);
-		if (tap->transcript->size >= TAP_TRANSCRIPT_MAX)
-			buffer_puts(tap->transcript, "[any further output is only in the log]\n");
+	echo->line[echo->used] = '\0';
+	memcpy(echo->last, echo->line, echo->used + 1);
+	if (!echo->lines)
+		memcpy(echo->first, echo->line, echo->used + 1);
+	if (echo->transcript->size < ECHO_TRANSCRIPT_MAX) {
+		buffer_printf(echo->transcript, "%s\n", echo->line);
+		if (echo->transcript->size >= ECHO_TRANSCRIPT_MAX)
+			buffer_puts(echo->transcript, "[any further output is only in the log]\n");
 	}
-	log_line(tap);
-	tap->lines++;
-	tap->used = 0;
+	log_line(echo);
+	echo->lines++;
+	echo->used = 0;
 }
 
 /* The bytes read; 0 at the end, and -1 if there are none for now. */
-static ssize_t take(struct tap *tap)
+static ssize_t take(struct echo *echo)
 {
 	char chunk[READ_SIZE];
-	ssize_t count = read(tap->descriptor, chunk, sizeof(chunk));
+	ssize_t count = read(echo->descriptor, chunk, sizeof(chunk));
 
 	for (ssize_t i = 0; i < count; i++) {
-		if (chunk[i] == '\n' || tap->used == TAP_LINE_MAX)
-			end_line(tap);
+		if (chunk[i] == '\n' || echo->used == ECHO_LINE_MAX)
+			end_line(echo);
 		if (chunk[i] != '\n')
-			tap->line[tap->used++] = (char)(chunk[i] ? chunk[i] : ' ');
+			echo->line[echo->used++] = (char)(chunk[i] ? chunk[i] : ' ');
 	}
 	return count < 0 && errno != EAGAIN && errno != EINTR ? 0 : count;
 }
@@ -100,34 +100,34 @@ static void on_readable(void *context, unsigned events)
 {
 	(void)events;
 	if (take(context) == 0)
-		tap_stop(context);
+		echo_stop(context);
 }
 
-void tap_start(struct tap *tap, int descriptor, int priority, struct buffer *transcript)
+void echo_start(struct echo *echo, int descriptor, int priority, struct buffer *transcript)
 {
-	*tap = (struct tap){
+	*echo = (struct echo){
 		.descriptor = descriptor, .priority = priority, .transcript = transcript};
-	tap->watch = watch_descriptor(descriptor, WATCH_READ, on_readable, tap);
+	echo->watch = watch_descriptor(descriptor, WATCH_READ, on_readable, echo);
 }
 
-void tap_drain(struct tap *tap)
+void echo_drain(struct echo *echo)
 {
 	int waiting = 0;
 	ssize_t count;
 
 	/* Only what is there now: something that the verifier left behind may write for ever. */
-	if (tap->watch && ioctl(tap->descriptor, FIONREAD, &waiting) == 0)
-		while (waiting > 0 && (count = take(tap)) > 0)
+	if (echo->watch && ioctl(echo->descriptor, FIONREAD, &waiting) == 0)
+		while (waiting > 0 && (count = take(echo)) > 0)
 			waiting -= (int)count;
-	end_line(tap);
+	end_line(echo);
 }
 
-void tap_stop(struct tap *tap)
+void echo_stop(struct echo *echo)
 {
-	if (!tap->watch)
+	if (!echo->watch)
 		return;
-	end_line(tap);
-	watch_free(tap->watch);
-	tap->watch = NULL;
-	close(tap->descriptor);
+	end_line(echo);
+	watch_free(echo->watch);
+	echo->watch = NULL;
+	close(echo->descriptor);
 }

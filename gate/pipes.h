@@ -22,14 +22,14 @@ void feed_start(struct feed *feed, int descriptor, const struct version *version
 void feed_stop(struct feed *feed);
 
 enum {
-	TAP_LINE_MAX = 1024, /* longer lines are split */
-	TAP_TRANSCRIPT_MAX = 16 * 1024,
-	TAP_LINES_MAX = 100000,           /* further ones are read, but not logged */
-	TAP_BYTES_MAX = 16 * 1024 * 1024, /* likewise */
+	ECHO_LINE_MAX = 1024, /* longer lines are split */
+	ECHO_TRANSCRIPT_MAX = 16 * 1024,
+	ECHO_LINES_MAX = 100000,           /* further ones are read, but not logged */
+	ECHO_BYTES_MAX = 16 * 1024 * 1024, /* likewise */
 };
 
 /* Logs what it reads, line by line, and remembers the first and the last. */
-struct tap {
+struct echo {
 	int descriptor;
 	struct watch *watch;
 	int priority;
@@ -38,16 +38,16 @@ struct tap {
 	size_t logged; /* bytes */
 	bool muted;
 	size_t used;
-	char line[TAP_LINE_MAX + 1];
-	char first[TAP_LINE_MAX + 1];
-	char last[TAP_LINE_MAX + 1];
+	char line[ECHO_LINE_MAX + 1];
+	char first[ECHO_LINE_MAX + 1];
+	char last[ECHO_LINE_MAX + 1];
 };
 
-/* Lines also go to `transcript`, until that has TAP_TRANSCRIPT_MAX bytes. */
-void tap_start(struct tap *tap, int descriptor, int priority, struct buffer *transcript);
+/* Lines also go to `transcript`, until that has ECHO_TRANSCRIPT_MAX bytes. */
+void echo_start(struct echo *echo, int descriptor, int priority, struct buffer *transcript);
 
 /* Takes what has been written so far, without waiting for more. */
-void tap_drain(struct tap *tap);
-void tap_stop(struct tap *tap);
+void echo_drain(struct echo *echo);
+void echo_stop(struct echo *echo);
 
 #endif

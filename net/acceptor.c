@@ -24,13 +24,13 @@ struct acceptor {
 	const struct stream_handler *handler;
 	accept_fn *accepted;
 	void *context;
-	struct link strangers; /* the oldest first */
+	struct list_link strangers; /* the oldest first */
 	size_t stranger_count;
 	int64_t quiet_until_ms;
 };
 
 struct stranger {
-	struct link link;
+	struct list_link link;
 	struct acceptor *acceptor;
 	struct address address;
 	int descriptor;
@@ -106,7 +106,7 @@ static struct stranger *first_to_give_way(struct acceptor *acceptor)
 {
 	int64_t now = loop_now_ms();
 
-	for (struct link *link = acceptor->strangers.next; link != &acceptor->strangers;
+	for (struct list_link *link = acceptor->strangers.next; link != &acceptor->strangers;
 	     link = link->next) {
 		struct stranger *stranger = CONTAINER_OF(link, struct stranger, link);
 		int64_t grace = stranger->has_spoken ? HANDSHAKE_GRACE_MS : SILENCE_GRACE_MS;
@@ -185,7 +185,7 @@ void acceptor_close(struct acceptor *acceptor)
 {
 	if (!acceptor)
 		return;
-	for (struct link *link = acceptor->strangers.next; link != &acceptor->strangers;) {
+	for (struct list_link *link = acceptor->strangers.next; link != &acceptor->strangers;) {
 		link = link->next;
 		turn_away(CONTAINER_OF(link->previous, struct stranger, link), NULL);
 	}

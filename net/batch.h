@@ -8,7 +8,7 @@
 
 #include "net/listener.h"
 
-struct batch {
+struct request_batch {
 	listener_fn *answer;
 	void *context;
 	struct request requests[LISTENER_BATCH_MAX];
@@ -25,19 +25,19 @@ enum {
 };
 
 /* For transports that have nowhere else to receive request number `index`. */
-static inline uint8_t *batch_message_slot(const struct batch *batch, size_t index)
+static inline uint8_t *batch_message_slot(const struct request_batch *batch, size_t index)
 {
 	return batch->slots + (LISTENER_BATCH_MAX + index) * BATCH_SLOT_SIZE;
 }
 
 /* Makes `request` number `index`, and gives it space for its reply. */
-static inline void batch_put(struct batch *batch, size_t index, struct request request)
+static inline void batch_put(struct request_batch *batch, size_t index, struct request request)
 {
 	request.reply = batch->slots + index * BATCH_SLOT_SIZE;
 	batch->requests[index] = request;
 }
 
-static inline void batch_answer(struct batch *batch, size_t count)
+static inline void batch_answer(struct request_batch *batch, size_t count)
 {
 	batch->answer(batch->context, batch->requests, count);
 }

@@ -65,7 +65,7 @@ struct connection {
 	bool has_replies; /* the output is more than HTTP/2's own chatter */
 	struct queued_producer *producers;
 	bool transferring; /* also while the last producer's output is pending */
-	struct link deferrals;
+	struct list_link deferrals;
 };
 
 static void queue_producer(struct connection *connection, const struct producer *producer)
@@ -194,7 +194,7 @@ static void defer_answer(struct connection *connection, const struct request *re
 
 static void answer_requests(struct connection *connection, size_t count)
 {
-	struct batch *batch = connection->owner->batch;
+	struct request_batch *batch = connection->owner->batch;
 
 	batch_answer(batch, count);
 	for (const struct request *request = batch->requests; count--; request++) {

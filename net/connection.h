@@ -18,7 +18,7 @@ struct connection;
 
 /* What the connections of a listener share. The callbacks get the connection's own context. */
 struct connection_owner {
-	struct batch *batch;
+	struct request_batch *batch;
 	const struct listener_options *options;
 
 	/* A whole message arrived, or the client took some of our output. */

@@ -5,7 +5,7 @@
 #include "util/memory.h"
 
 struct deferral {
-	struct link link; /* on no list once it is an orphan */
+	struct list_link link; /* on no list once it is an orphan */
 	deliver_fn *deliver;
 	void *carrier;
 	void *note;
@@ -18,7 +18,7 @@ struct deferral *request_defer(struct request *request)
 	return request->deferral;
 }
 
-void deferral_adopt(struct deferral *deferral, struct link *list, deliver_fn *deliver,
+void deferral_adopt(struct deferral *deferral, struct list_link *list, deliver_fn *deliver,
 		    void *carrier, const void *note, size_t note_size)
 {
 	list_append(list, &deferral->link);
@@ -27,7 +27,7 @@ void deferral_adopt(struct deferral *deferral, struct link *list, deliver_fn *de
 	deferral->note = xmemdup(note, note_size);
 }
 
-void deferrals_orphan(struct link *list)
+void deferrals_orphan(struct list_link *list)
 {
 	while (!list_empty(list))
 		list_remove(list->next);

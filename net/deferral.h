@@ -12,10 +12,10 @@
 typedef void deliver_fn(void *carrier, void *note, const uint8_t *reply, size_t size);
 
 /* Puts it on the carrier's list, which it has left again by the time of `deliver`. */
-void deferral_adopt(struct deferral *deferral, struct link *list, deliver_fn *deliver,
+void deferral_adopt(struct deferral *deferral, struct list_link *list, deliver_fn *deliver,
 		    void *carrier, const void *note, size_t note_size);
 
 /* Their replies will go nowhere. */
-void deferrals_orphan(struct link *list);
+void deferrals_orphan(struct list_link *list);
 
 #endif

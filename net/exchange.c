@@ -15,11 +15,11 @@ struct exchange {
 	char *failure; /* why it could not start */
 	struct route route;
 	uint16_t id;
-	struct link link;
+	struct list_link link;
 };
 
 /* The exchanges whose route names a source port. */
-static struct link on_named_ports = {&on_named_ports, &on_named_ports};
+static struct list_link on_named_ports = {&on_named_ports, &on_named_ports};
 
 static uint16_t id_of(const uint8_t *message, size_t size)
 {
@@ -31,7 +31,8 @@ static uint16_t id_of(const uint8_t *message, size_t size)
 /* A running exchange that uses the socket of `route`, and has the ID unless that is NULL. */
 static struct exchange *find_sharer(const struct route *route, const uint16_t *id)
 {
-	for (struct link *link = on_named_ports.next; link != &on_named_ports; link = link->next) {
+	for (struct list_link *link = on_named_ports.next; link != &on_named_ports;
+	     link = link->next) {
 		struct exchange *other = CONTAINER_OF(link, struct exchange, link);
 
 		if ((!id || other->id == *id) && watch_is_live(other->handle.watch) &&

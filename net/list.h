@@ -4,30 +4,30 @@
 
 #include <stdbool.h>
 
-struct link {
-	struct link *previous;
-	struct link *next;
+struct list_link {
+	struct list_link *previous;
+	struct list_link *next;
 };
 
-static inline void list_init(struct link *list)
+static inline void list_init(struct list_link *list)
 {
 	list->previous = list->next = list;
 }
 
-static inline bool list_empty(const struct link *list)
+static inline bool list_empty(const struct list_link *list)
 {
 	return list->next == list;
 }
 
-static inline void list_append(struct link *list, struct link *link)
+static inline void list_append(struct list_link *list, struct list_link *link)
 {
-	*link = (struct link){.previous = list->previous, .next = list};
+	*link = (struct list_link){.previous = list->previous, .next = list};
 	list->previous->next = link;
 	list->previous = link;
 }
 
 /* Removing a link twice is harmless. */
-static inline void list_remove(struct link *link)
+static inline void list_remove(struct list_link *link)
 {
 	link->previous->next = link->next;
 	link->next->previous = link->previous;

@@ -12,7 +12,7 @@
 #include "util/memory.h"
 
 struct listener {
-	struct batch batch;
+	struct request_batch batch;
 	struct listener_options options; /* with text and entries of its own */
 	struct udp *udp;
 	struct tcp *tcp;

@@ -18,7 +18,7 @@
 #include "util/log.h"
 
 struct watch {
-	struct link link;
+	struct list_link link;
 	struct event *event; /* NULL once the watch is inert */
 	unsigned events;
 	watch_fn *ready;
@@ -28,7 +28,7 @@ struct watch {
 
 static struct {
 	struct event_base *base;
-	struct link watches;
+	struct list_link watches;
 	int alarm;
 	struct event *alarm_event;
 	int64_t alarm_time;

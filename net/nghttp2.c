@@ -32,8 +32,8 @@ enum {
 
 /* One stream: a request, and then its reply. */
 struct http_stream {
-	struct link link;  /* among all */
-	struct link queue; /* among those waiting for, or getting, their answer */
+	struct list_link link;  /* among all */
+	struct list_link queue; /* among those waiting for, or getting, their answer */
 	int32_t id;
 	bool settled; /* what more the client sends on it means nothing */
 	struct doh_request request;
@@ -45,10 +45,10 @@ struct http_stream {
 struct http {
 	nghttp2_session *session;
 	const char *endpoint;
-	struct link streams;
-	struct link waiting;
-	struct link answering;
-	struct link deferred;
+	struct list_link streams;
+	struct list_link waiting;
+	struct list_link answering;
+	struct list_link deferred;
 	size_t held;
 	int credit;
 	unsigned query_limit;
@@ -282,7 +282,7 @@ static void send_reply(struct http *http, struct http_stream *stream, const uint
 		http->credit = CREDIT_MAX;
 }
 
-static struct http_stream *first_of(struct link *queue)
+static struct http_stream *first_of(struct list_link *queue)
 {
 	return CONTAINER_OF(queue->next, struct http_stream, queue);
 }
@@ -359,7 +359,7 @@ static bool owes_goodbye(const struct http *http)
 	if (!is_at_limit(http) || http->said_goodbye || http->leaving ||
 	    !list_empty(&http->deferred))
 		return false;
-	for (struct link *link = http->streams.next; link != &http->streams; link = link->next)
+	for (struct list_link *link = http->streams.next; link != &http->streams; link = link->next)
 		if (outbox_size(&CONTAINER_OF(link, struct http_stream, link)->reply))
 			return false;
 	return !nghttp2_session_want_write(http->session);
@@ -400,7 +400,7 @@ static bool is_over(struct http *http)
 static void close_http(struct http *http)
 {
 	nghttp2_session_del(http->session);
-	for (struct link *link = http->streams.next; link != &http->streams;) {
+	for (struct list_link *link = http->streams.next; link != &http->streams;) {
 		link = link->next;
 		free_stream(http, CONTAINER_OF(link->previous, struct http_stream, link));
 	}

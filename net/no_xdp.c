@@ -23,7 +23,7 @@ void xdp_close(struct xdp *xdp)
 	(void)xdp;
 }
 
-struct xdp_service *xdp_serve(const struct xdp *xdp, struct batch *batch,
+struct xdp_service *xdp_serve(const struct xdp *xdp, struct request_batch *batch,
 			      const struct listener_options *options)
 {
 	(void)xdp, (void)batch, (void)options;

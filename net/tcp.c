@@ -52,7 +52,7 @@ struct door {
 };
 
 struct client {
-	struct link link;
+	struct list_link link;
 	struct tcp *tcp;
 	struct room *room;
 	struct connection *connection;
@@ -67,7 +67,7 @@ struct tcp {
 	struct listener_options options;
 	struct connection_owner owner;
 	struct door *doors;
-	struct link clients;
+	struct list_link clients;
 	struct room places;
 	struct room lobby;
 	struct timer seating; /* runs while a client awaits a place */
@@ -76,7 +76,7 @@ struct tcp {
 	struct timer turn;
 };
 
-static struct client *client_at(struct link *link)
+static struct client *client_at(struct list_link *link)
 {
 	return CONTAINER_OF(link, struct client, link);
 }
@@ -181,7 +181,7 @@ static struct client *first_to_give_way(struct tcp *tcp, const struct room *room
 {
 	int64_t now = loop_now_ms();
 
-	for (struct link *link = tcp->clients.next; link != &tcp->clients; link = link->next)
+	for (struct list_link *link = tcp->clients.next; link != &tcp->clients; link = link->next)
 		if (client_at(link)->room == room && must_give_way(client_at(link), now))
 			return client_at(link);
 	return NULL;
@@ -216,7 +216,7 @@ static bool seat(struct client *client)
 
 static struct client *first_awaiting_place(struct tcp *tcp)
 {
-	for (struct link *link = tcp->clients.next; link != &tcp->clients; link = link->next)
+	for (struct list_link *link = tcp->clients.next; link != &tcp->clients; link = link->next)
 		/* NOLINTNEXTLINE(clang-analyzer-unix.Malloc): a dropped client is off the list */
 		if (client_at(link)->awaits_place)
 			return client_at(link);
@@ -314,7 +314,7 @@ static void size_rooms(struct tcp *tcp, size_t socket_count)
 			    tcp->options.tcp_count, limit, tcp->places.limit);
 }
 
-struct tcp *tcp_new(struct batch *batch, const struct listener_options *options,
+struct tcp *tcp_new(struct request_batch *batch, const struct listener_options *options,
 		    size_t socket_count)
 {
 	struct tcp *tcp = xcalloc(1, sizeof(*tcp));
@@ -356,7 +356,7 @@ void tcp_free(struct tcp *tcp)
 		entrance_close(door->entrance);
 		free(door);
 	}
-	for (struct link *link = tcp->clients.next; link != &tcp->clients;) {
+	for (struct list_link *link = tcp->clients.next; link != &tcp->clients;) {
 		link = link->next;
 		drop_client(client_at(link->previous));
 	}

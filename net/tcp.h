@@ -6,7 +6,7 @@
 
 struct tcp;
 
-struct tcp *tcp_new(struct batch *batch, const struct listener_options *options,
+struct tcp *tcp_new(struct request_batch *batch, const struct listener_options *options,
 		    size_t socket_count);
 void tcp_serve(struct tcp *tcp, const struct server_socket *socket);
 void tcp_free(struct tcp *tcp);

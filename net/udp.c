@@ -37,10 +37,10 @@ struct envelope {
 };
 
 struct udp {
-	struct batch *batch;
+	struct request_batch *batch;
 	const struct listener_options *options;
 	struct endpoint *endpoints;
-	struct link deferrals;
+	struct list_link deferrals;
 	int64_t quiet_until_ms;
 	struct envelope envelopes[LISTENER_BATCH_MAX];
 	struct mmsghdr queries[LISTENER_BATCH_MAX];
@@ -269,7 +269,7 @@ static void on_readable(void *context, unsigned events)
 	watch_set(endpoint->watch, WATCH_READ);
 }
 
-struct udp *udp_new(struct batch *batch, const struct listener_options *options)
+struct udp *udp_new(struct request_batch *batch, const struct listener_options *options)
 {
 	struct udp *udp = xcalloc(1, sizeof(*udp));
 

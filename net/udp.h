@@ -6,7 +6,7 @@
 
 struct udp;
 
-struct udp *udp_new(struct batch *batch, const struct listener_options *options);
+struct udp *udp_new(struct request_batch *batch, const struct listener_options *options);
 void udp_serve(struct udp *udp, const struct server_socket *socket);
 void udp_free(struct udp *udp);
 

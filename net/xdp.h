@@ -35,11 +35,11 @@ void xdp_list_descriptors(const struct xdp *xdp, unsigned server, struct buffer 
 void xdp_close(struct xdp *xdp);
 
 /* Internal to net/: the queues of one listener. For NULL there are none. */
-struct batch;
+struct request_batch;
 struct listener_options;
 struct xdp_service;
 
-struct xdp_service *xdp_serve(const struct xdp *xdp, struct batch *batch,
+struct xdp_service *xdp_serve(const struct xdp *xdp, struct request_batch *batch,
 			      const struct listener_options *options);
 void xdp_service_free(struct xdp_service *service);
 

@@ -27,11 +27,11 @@ struct xdp_service {
 	const struct xdp *xdp;
 	struct xdp_queue *queue;
 	int descriptor;
-	struct batch *batch;
+	struct request_batch *batch;
 	const struct listener_options *options;
 	struct watch *watch;
 	struct timer resend;
-	struct link deferrals;
+	struct list_link deferrals;
 	size_t mtu;
 	int64_t mtu_until_ms;
 	int64_t quiet_until_ms;
@@ -268,7 +268,7 @@ static void on_readable(void *context, unsigned events)
 			break;
 }
 
-struct xdp_service *xdp_serve(const struct xdp *xdp, struct batch *batch,
+struct xdp_service *xdp_serve(const struct xdp *xdp, struct request_batch *batch,
 			      const struct listener_options *options)
 {
 	struct xdp_service *services = NULL;

@@ -74,7 +74,7 @@ bool ask_matches(const struct ask *ask, const uint8_t *message, size_t size, str
 }
 
 static void read_opt(struct cursor message, const struct message_record *opt,
-		     struct response *response)
+		     struct peer_reply *reply)
 {
 	struct edns_option option;
 	struct edns edns;
@@ -83,28 +83,28 @@ static void read_opt(struct cursor message, const struct message_record *opt,
 	if (cursor_u8(&message) != 0 || cursor_u16(&message) != TYPE_OPT ||
 	    !edns_read(&message, &edns, false))
 		return;
-	response->rcode_high = edns.rcode_high;
-	response->is_padded = edns_has_option(&edns, EDNS_OPTION_PADDING);
+	reply->rcode_high = edns.rcode_high;
+	reply->is_padded = edns_has_option(&edns, EDNS_OPTION_PADDING);
 	if (!edns_find_option(&edns, EDNS_OPTION_EXPIRE, &option) ||
 	    option.size != sizeof(uint32_t))
 		return;
-	response->has_expire = true;
-	response->expire = load_u32(option.data);
+	reply->has_expire = true;
+	reply->expire = load_u32(option.data);
 }
 
-bool ask_read(struct ask *ask, const uint8_t *message, size_t size, struct response *response,
+bool ask_read(struct ask *ask, const uint8_t *message, size_t size, struct peer_reply *reply,
 	      struct error *error)
 {
-	const uint16_t *counts = response->header.counts;
+	const uint16_t *counts = reply->header.counts;
 	struct cursor in = cursor_over(message, size);
 	struct question question;
 	size_t tsig = 0;
 
-	*response = (struct response){0};
-	message_read_header(&in, &response->header);
+	*reply = (struct peer_reply){0};
+	message_read_header(&in, &reply->header);
 	if (counts[SECTION_QUESTION])
 		message_read_question(&in, &question);
-	response->answers = in;
+	reply->answers = in;
 	for (unsigned left = (unsigned)counts[SECTION_ANSWER] + counts[SECTION_AUTHORITY] +
 			     counts[SECTION_ADDITIONAL];
 	     left; left--) {
@@ -113,7 +113,7 @@ bool ask_read(struct ask *ask, const uint8_t *message, size_t size, struct respo
 		if (!message_read_record(&in, &found))
 			return error_set(error, "reply has a malformed record, or ends within one");
 		if (found.type == TYPE_OPT && left <= counts[SECTION_ADDITIONAL])
-			read_opt(in, &found, response);
+			read_opt(in, &found, reply);
 		if (found.type != TYPE_TSIG)
 			continue;
 		if (left > 1 || !counts[SECTION_ADDITIONAL])

@@ -32,7 +32,7 @@ struct route ask_route(const struct peer *peer, const struct xfr_settings *setti
 /* Whether the message is a response with our id and opcode, and our question if it has any. */
 bool ask_matches(const struct ask *ask, const uint8_t *message, size_t size, struct error *error);
 
-struct response {
+struct peer_reply {
 	struct header header;
 	struct cursor answers; /* over the whole message, at its first answer record */
 	uint8_t rcode_high;    /* from the OPT record */
@@ -41,16 +41,16 @@ struct response {
 	uint32_t expire; /* seconds until the peer's copy of the zone expires */
 };
 
-static inline unsigned response_rcode(const struct response *response)
+static inline unsigned peer_reply_rcode(const struct peer_reply *reply)
 {
-	return (unsigned)response->rcode_high << 4 | (response->header.flags & FLAG_RCODE);
+	return (unsigned)reply->rcode_high << 4 | (reply->header.flags & FLAG_RCODE);
 }
 
 /*
  * Checks that a matching message is whole, and passes it through tsig_verify_reply(). The rcode
  * is filled in even on failure.
  */
-bool ask_read(struct ask *ask, const uint8_t *message, size_t size, struct response *response,
+bool ask_read(struct ask *ask, const uint8_t *message, size_t size, struct peer_reply *reply,
 	      struct error *error);
 
 /* As NSD's log spells it. */

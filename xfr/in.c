@@ -140,16 +140,16 @@ static bool unpack(struct transfer_in *in, struct cursor *answers, struct record
 	return true;
 }
 
-static enum transfer_progress take_all(struct transfer_in *in, struct response *response,
+static enum transfer_progress take_all(struct transfer_in *in, struct peer_reply *reply,
 				       struct error *error)
 {
 	enum transfer_progress progress = TRANSFER_MORE;
-	unsigned left = response->header.counts[SECTION_ANSWER];
+	unsigned left = reply->header.counts[SECTION_ANSWER];
 	struct record_space space;
 	struct record record;
 
 	for (; left && progress == TRANSFER_MORE; left--)
-		progress = unpack(in, &response->answers, &space, &record, error)
+		progress = unpack(in, &reply->answers, &space, &record, error)
 				   ? take(in, &record, error)
 				   : TRANSFER_FAILED;
 	if (progress != TRANSFER_COMPLETE) {
@@ -164,15 +164,15 @@ static enum transfer_progress take_all(struct transfer_in *in, struct response *
 	return TRANSFER_COMPLETE;
 }
 
-static bool is_usable(const struct transfer_in *in, const struct response *response,
+static bool is_usable(const struct transfer_in *in, const struct peer_reply *reply,
 		      struct error *error)
 {
-	const struct header *header = &response->header;
+	const struct header *header = &reply->header;
 
 	if (header->flags & FLAG_TC)
 		return error_set(error, "reply is truncated");
 	/* A primary may hide a transfer's size behind messages of mere padding (RFC 9103, 7.9). */
-	if (!header->counts[SECTION_ANSWER] && (!response->is_padded || in->ask.type == TYPE_SOA))
+	if (!header->counts[SECTION_ANSWER] && (!reply->is_padded || in->ask.type == TYPE_SOA))
 		return error_set(error, "reply has no records");
 	if (in->ask.type == TYPE_SOA)
 		return (header->flags & FLAG_AA) || error_set(error, "reply is not authoritative");
@@ -197,23 +197,23 @@ static void note_age(struct transfer_in *in, uint32_t left)
 enum transfer_progress transfer_in_read(struct transfer_in *in, const uint8_t *message, size_t size,
 					struct error *error)
 {
-	struct response response;
-	bool sound = ask_read(&in->ask, message, size, &response, error);
+	struct peer_reply reply;
+	bool sound = ask_read(&in->ask, message, size, &reply, error);
 
 	in->size += size;
-	in->rcode = response_rcode(&response);
+	in->rcode = peer_reply_rcode(&reply);
 	if (in->rcode != RCODE_NOERROR) {
 		if (sound)
 			error->text[0] = '\0';
 		return TRANSFER_REFUSED;
 	}
-	if (!sound || !is_usable(in, &response, error))
+	if (!sound || !is_usable(in, &reply, error))
 		return TRANSFER_FAILED;
 
-	enum transfer_progress progress = take_all(in, &response, error);
+	enum transfer_progress progress = take_all(in, &reply, error);
 
-	if (response.has_expire && in->stage != STAGE_FIRST)
-		note_age(in, response.expire);
+	if (reply.has_expire && in->stage != STAGE_FIRST)
+		note_age(in, reply.expire);
 	return progress;
 }
 

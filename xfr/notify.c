@@ -157,14 +157,14 @@ static void on_reply(void *context, const uint8_t *message, size_t size)
 	struct notice *notice = context;
 	const char *label = notice->announcement->label;
 	struct address_text peer = address_text(&notice->target->address);
-	struct response response;
+	struct peer_reply reply;
 	struct error error;
 
 	if (!ask_matches(&notice->flight->ask, message, size, &error))
 		return;
 
-	bool sound = ask_read(&notice->flight->ask, message, size, &response, &error);
-	unsigned rcode = response_rcode(&response);
+	bool sound = ask_read(&notice->flight->ask, message, size, &reply, &error);
+	unsigned rcode = peer_reply_rcode(&reply);
 
 	/* RFC 1996, 3.12: a secondary that does not know NOTIFY is not told again. */
 	if ((sound && rcode == RCODE_NOERROR) || rcode == RCODE_NOTIMP) {

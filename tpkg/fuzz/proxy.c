@@ -93,7 +93,7 @@ static void examine_echoes(struct cursor messages, const struct buffer *echoes)
 
 static void converse(struct cursor input, struct buffer *echoes)
 {
-	static struct batch batch = {.answer = echo};
+	static struct request_batch batch = {.answer = echo};
 	static const struct listener_options options;
 	static const struct connection_owner owner = {.batch = &batch,
 						      .options = &options,
