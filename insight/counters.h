@@ -1,6 +1,6 @@
 /*
- * What the servers count. A new counter needs a place here, a row in counter_lines (stats.c) and in
- * traffic_families (metrics.c), and a line in classify() (observer.c).
+ * What the servers count. A new counter needs a place here, a row with its names in traffic.c, and
+ * a line in classify() (observer.c).
  */
 #ifndef INSIGHT_COUNTERS_H
 #define INSIGHT_COUNTERS_H

@@ -4,55 +4,12 @@
 #include <stdlib.h>
 
 #include "config.h"
-#include "insight/exposition.h"
+#include "insight/traffic.h"
 #include "util/shared.h"
 
 #define NSD "nsd_"
 #define ZONESTATS "nsd_zonestats_"
 #define ASSAY "assay_"
-
-#define ONLY(counter)                    \
-	NULL,                            \
-	{                                \
-		(counter), (counter) + 1 \
-	}
-
-/* Each is there for the daemon, and again for the zonestats groups. */
-static const struct traffic_family {
-	struct family family;
-	const char *label; /* without one, the span is added up */
-	struct span span;
-} traffic_families[] = {
-	/* clang-format off */
-	{{"queries_total", "Messages received."}, NULL, {COUNT_UDP, COUNT_HTTPS6 + 1}},
-	{{"queries_by_type_total", "Queries, by the type asked for."},
-	 "type", {COUNT_TYPE, COUNTERS}},
-	{{"queries_by_class_total", "Queries, by class."},
-	 "class", {COUNT_CLASS, COUNT_CLASS + CLASSES_COUNTED}},
-	{{"queries_by_opcode_total", "Queries, by opcode."},
-	 "opcode", {COUNT_OPCODE, COUNT_OPCODE + CODES_COUNTED}},
-	{{"queries_by_rcode_total", "Answers, by the rcode in their header."},
-	 "rcode", {COUNT_RCODE, COUNT_RCODE + CODES_COUNTED}},
-	{{"queries_by_transport_total", "Messages received over UDP."},
-	 "transport", {COUNT_UDP, COUNT_TCP}},
-	{{"queries_with_edns_total", "Queries with EDNS."}, ONLY(COUNT_EDNS)},
-	{{"queries_with_edns_failed_total", "Queries with an EDNS version other than 0."},
-	 ONLY(COUNT_EDNS_FAILED)},
-	{{"connections_total", "Messages received over connections."},
-	 "transport", {COUNT_TCP, COUNT_HTTPS6 + 1}},
-	{{"xfr_requests_served_total", "Transfer requests that were granted."},
-	 "xfrtype", {COUNT_AXFR, COUNT_IXFR + 1}},
-	{{"queries_dropped_total", "Messages that got no answer."}, ONLY(COUNT_DROPPED)},
-	{{"queries_rate_limited_total", "Queries dropped or truncated by rate limiting."},
-	 ONLY(COUNT_RATE_LIMITED)},
-	{{"queries_rx_failed_total", "Failures to receive over UDP."}, ONLY(COUNT_RECEIVE_FAILED)},
-	{{"answers_tx_failed_total", "Answers that could not be sent over UDP."},
-	 ONLY(COUNT_SEND_FAILED)},
-	{{"answers_without_aa_total", "NOERROR answers without AA, such as referrals."},
-	 ONLY(COUNT_WITHOUT_AA)},
-	{{"answers_truncated_total", "Answers with TC."}, ONLY(COUNT_TRUNCATED)},
-	/* clang-format on */
-};
 
 static const struct family zone_families[ZONE_GAUGES] = {
 	[GAUGE_SERIAL] = {"zone_serial", "The serial of the published version."},
@@ -91,7 +48,7 @@ struct metrics {
 };
 
 /* A group lacks the types that nobody has asked it for, which would be most of its series. */
-static void print_traffic(const struct traffic_family *row, const struct counts *counts,
+static void print_traffic(const struct traffic_row *row, const struct counts *counts,
 			  const char *group, struct buffer *out)
 {
 	const char *prefix = group ? ZONESTATS : NSD;
@@ -115,20 +72,22 @@ static void print_servers(const struct census *census, struct buffer *out)
 {
 	struct counts counts;
 
-	expose_heading(out, NSD, &traffic_families[0].family);
+	expose_heading(out, NSD, &traffic_rows[0].family);
 	for (size_t i = 0; i < census->count; i++) {
 		uint64_t queries = counts_queries(census->stations[i].sheet.total);
 		char number[24];
 
 		snprintf(number, sizeof(number), "%zu", i);
 		expose_sample(
-			out, NSD, traffic_families[0].family.stem,
+			out, NSD, traffic_rows[0].family.stem,
 			(struct sample){.labels = {{"server", number}}, .value = (int64_t)queries});
 	}
 	census_read(census, NULL, SPAN_ALL, &counts);
-	for (size_t i = 1; i < COUNT_OF(traffic_families); i++) {
-		expose_heading(out, NSD, &traffic_families[i].family);
-		print_traffic(&traffic_families[i], &counts, NULL, out);
+	for (size_t i = 1; i < traffic_row_count; i++) {
+		if (!traffic_rows[i].family.stem)
+			continue;
+		expose_heading(out, NSD, &traffic_rows[i].family);
+		print_traffic(&traffic_rows[i], &counts, NULL, out);
 	}
 }
 
@@ -267,13 +226,13 @@ static bool step_zones(struct metrics *metrics, struct buffer *out)
 static bool step_groups(struct metrics *metrics, struct buffer *out)
 {
 	const struct insight *insight = metrics->survey.insight;
-	const struct traffic_family *row = &traffic_families[metrics->family];
+	const struct traffic_row *row = &traffic_rows[metrics->family];
 	bool is_first = !metrics->group;
 	struct counts counts;
 
-	metrics->group = groups_after(&insight->groups, metrics->group);
+	metrics->group = row->family.stem ? groups_after(&insight->groups, metrics->group) : NULL;
 	if (!metrics->group)
-		return ++metrics->family < COUNT_OF(traffic_families);
+		return ++metrics->family < traffic_row_count;
 	if (is_first)
 		expose_heading(out, ZONESTATS, &row->family);
 	census_read(insight->census, metrics->group, row->span, &counts);

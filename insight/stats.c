@@ -3,31 +3,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "insight/traffic.h"
 #include "util/clock.h"
 #include "util/escape.h"
 #include "util/log.h"
-
-/* In NSD's order. A row without an end is one counter; in others, each adds its own name. */
-static const struct {
-	const char *name;
-	struct span span;
-} counter_lines[] = {
-	{"type.", {COUNT_TYPE, COUNTERS}},
-	{"opcode.", {COUNT_OPCODE, COUNT_OPCODE + CODES_COUNTED}},
-	{"class.", {COUNT_CLASS, COUNT_CLASS + CLASSES_COUNTED}},
-	{"rcode.", {COUNT_RCODE, COUNT_RCODE + CODES_COUNTED}},
-	{"edns", {.first = COUNT_EDNS}},
-	{"ednserr", {.first = COUNT_EDNS_FAILED}},
-	{"", {COUNT_UDP, COUNT_HTTPS6 + 1}},
-	{"answer_wo_aa", {.first = COUNT_WITHOUT_AA}},
-	{"rxerr", {.first = COUNT_RECEIVE_FAILED}},
-	{"txerr", {.first = COUNT_SEND_FAILED}},
-	{"raxfr", {.first = COUNT_AXFR}},
-	{"rixfr", {.first = COUNT_IXFR}},
-	{"truncated", {.first = COUNT_TRUNCATED}},
-	{"dropped", {.first = COUNT_DROPPED}},
-	{"ratelimited", {.first = COUNT_RATE_LIMITED}},
-};
 
 struct stats {
 	struct bulletin bulletin;
@@ -38,14 +17,14 @@ struct stats {
 
 static void print_counts(const char *prefix, const struct counts *counts, struct buffer *out)
 {
-	for (size_t row = 0; row < COUNT_OF(counter_lines); row++) {
-		struct span span = counter_lines[row].span;
+	for (const struct traffic_row *row = traffic_rows; row < traffic_rows + traffic_row_count;
+	     row++) {
+		bool several = row->span.end - row->span.first > 1;
 
-		for (unsigned i = span.first; i == span.first || i < span.end; i++)
+		for (unsigned i = row->span.first; row->line && i < row->span.end; i++)
 			if (counts->of[i] || counter_is_usual(i))
-				buffer_printf(out, "%snum.%s%s=%" PRIu64 "\n", prefix,
-					      counter_lines[row].name,
-					      span.end ? COUNTER_TEXT(i) : "", counts->of[i]);
+				buffer_printf(out, "%snum.%s%s=%" PRIu64 "\n", prefix, row->line,
+					      several ? COUNTER_TEXT(i) : "", counts->of[i]);
 	}
 }
 
