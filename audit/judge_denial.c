@@ -14,8 +14,8 @@ enum bit {
 
 static bool has_signed_data(const struct visit *visit)
 {
-	return visit->station == STATION_CUT ? node_set(visit->node, TYPE_DS) != NULL
-					     : node_has_data(visit->node);
+	return visit->situation == SITUATION_CUT ? node_set(visit->node, TYPE_DS) != NULL
+						 : node_has_data(visit->node);
 }
 
 /* Beside an NSEC3 chain, NSEC records are on their way in or out, and signers do not list them. */
@@ -208,7 +208,7 @@ static void judge_nsec3_of_name(struct audit *audit, const struct visit *visit)
 		FLAG(audit, RULE_NSEC3_MISSING, visit->owner, TYPE_NSEC3,
 		     "the name has no NSEC3 record");
 	} else if (lacks_cover(audit, visit->node, proof)) {
-		bool cut = visit->station == STATION_CUT;
+		bool cut = visit->situation == SITUATION_CUT;
 
 		FLAG(audit, cut ? RULE_NSEC3_OPT_OUT : RULE_NSEC3_MISSING, visit->owner, TYPE_NSEC3,
 		     "the %s has no NSEC3 record, and the one that covers it does not opt out",

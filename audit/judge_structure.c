@@ -32,7 +32,7 @@ static void flag_flaw(void *context, const struct flaw *flaw)
 static bool belongs_at_cut(const struct visit *visit, uint16_t type)
 {
 	return type == TYPE_A || type == TYPE_AAAA || visit_owns(visit, type) ||
-	       (type == TYPE_NS && visit->station == STATION_CUT);
+	       (type == TYPE_NS && visit->situation == SITUATION_CUT);
 }
 
 static void judge_delegated(struct audit *audit, const struct visit *visit)
@@ -45,7 +45,7 @@ static void judge_delegated(struct audit *audit, const struct visit *visit)
 		if (belongs_at_cut(visit, type) || !node_set_at(visit->node, i)->count)
 			continue;
 		version_owner(audit->version, visit->top, cut);
-		if (type == TYPE_DNAME && visit->station == STATION_CUT)
+		if (type == TYPE_DNAME && visit->situation == SITUATION_CUT)
 			FLAG(audit, RULE_DNAME_CONFLICT, visit->owner, type,
 			     "a DNAME beside a delegation (RFC 6672, 2.3)");
 		else
@@ -58,7 +58,7 @@ void judge_structure(struct audit *audit, const struct visit *visit)
 {
 	const struct node *node = visit->node;
 
-	structure_find_flaws_at(audit->version, node, visit->station == STATION_BELOW_DNAME,
+	structure_find_flaws_at(audit->version, node, visit->situation == SITUATION_BELOW_DNAME,
 				flag_flaw, audit);
 	if (!node->labels_size) {
 		if (!node_set(node, TYPE_NS))
@@ -67,9 +67,9 @@ void judge_structure(struct audit *audit, const struct visit *visit)
 	}
 	if (node_set(node, TYPE_SOA))
 		FLAG(audit, RULE_APEX_SOA, visit->owner, TYPE_SOA, "a SOA record below the apex");
-	if (visit->station == STATION_AUTHORITATIVE && node_set(node, TYPE_DS))
+	if (visit->situation == SITUATION_AUTHORITATIVE && node_set(node, TYPE_DS))
 		FLAG(audit, RULE_DS_WITHOUT_NS, visit->owner, TYPE_DS,
 		     "a DS record at a name that has no NS record");
-	if (visit->station == STATION_CUT || visit->station == STATION_BELOW_CUT)
+	if (visit->situation == SITUATION_CUT || visit->situation == SITUATION_BELOW_CUT)
 		judge_delegated(audit, visit);
 }

@@ -21,16 +21,16 @@ struct scope {
 struct scope scope_plan(const struct audit_input *input, const struct step *step,
 			const struct keyset *old_keys, const struct keyset *keys);
 
-enum station {
-	STATION_AUTHORITATIVE, /* NSEC3 nodes too */
-	STATION_CUT,
-	STATION_BELOW_CUT,
-	STATION_BELOW_DNAME
+enum situation {
+	SITUATION_AUTHORITATIVE, /* NSEC3 nodes too */
+	SITUATION_CUT,
+	SITUATION_BELOW_CUT,
+	SITUATION_BELOW_DNAME
 };
 
 struct visit {
 	const struct node *node;
-	enum station station;
+	enum situation situation;
 	const struct node *top; /* the highest cut or DNAME at or above the node, or NULL */
 	uint8_t owner[NAME_WIRE_MAX];
 };
@@ -40,14 +40,14 @@ void visit_init(struct visit *visit, const struct version *version, const struct
 
 static inline bool visit_is_occluded(const struct visit *visit)
 {
-	return visit->station >= STATION_BELOW_CUT;
+	return visit->situation >= SITUATION_BELOW_CUT;
 }
 
 /* True if the zone has authority over this type here, and so must sign it. */
 static inline bool visit_owns(const struct visit *visit, uint16_t type)
 {
-	return visit->station == STATION_AUTHORITATIVE ||
-	       (visit->station == STATION_CUT && (type == TYPE_DS || type == TYPE_NSEC));
+	return visit->situation == SITUATION_AUTHORITATIVE ||
+	       (visit->situation == SITUATION_CUT && (type == TYPE_DS || type == TYPE_NSEC));
 }
 
 /* Visits the nodes of a scope in canonical order. */

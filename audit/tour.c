@@ -6,9 +6,10 @@ static void place(struct visit *visit, const struct node *node, const struct nod
 	visit->node = node;
 	visit->top = top;
 	if (top && top != node)
-		visit->station = top->flags & NODE_CUT ? STATION_BELOW_CUT : STATION_BELOW_DNAME;
+		visit->situation =
+			top->flags & NODE_CUT ? SITUATION_BELOW_CUT : SITUATION_BELOW_DNAME;
 	else
-		visit->station = node->flags & NODE_CUT ? STATION_CUT : STATION_AUTHORITATIVE;
+		visit->situation = node->flags & NODE_CUT ? SITUATION_CUT : SITUATION_AUTHORITATIVE;
 }
 
 void visit_init(struct visit *visit, const struct version *version, const struct node *node)

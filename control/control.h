@@ -10,7 +10,7 @@
 #include "control/request.h"
 #include "dns/cookie.h"
 #include "gate/order.h"
-#include "insight/survey.h"
+#include "insight/inventory.h"
 #include "xfr/notify.h"
 #include "xfr/secondary.h"
 

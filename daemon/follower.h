@@ -8,7 +8,7 @@
 #include <sys/queue.h>
 
 #include "daemon/mirror.h"
-#include "insight/survey.h"
+#include "insight/inventory.h"
 
 struct xfrd {
 	const struct options *options;

@@ -40,7 +40,7 @@ enum chapter {
 
 struct metrics {
 	struct bulletin bulletin;
-	struct survey survey;
+	struct inventory inventory;
 	enum chapter chapter;
 	size_t family;
 	size_t zone;       /* within the family: the next, */
@@ -105,34 +105,42 @@ static void print_process(const struct census *census, struct buffer *out)
 		      (struct sample){.labels = {{"version", PACKAGE_VERSION}}, .value = 1});
 }
 
-static void print_survey(const struct survey *survey, struct buffer *out)
+static void print_inventory(const struct inventory *inventory, struct buffer *out)
 {
 	const struct {
 		const char *prefix;
 		struct family family;
 		uint64_t value;
 	} rows[] = {
-		{NSD, {"size_db_on_disk_bytes", "The store's packs."}, survey->store_size},
-		{NSD, {"size_db_in_mem_bytes", "The published versions."}, survey->served_size},
-		{NSD, {"size_xfrd_in_mem_bytes", "What xfrd keeps of zones."}, survey->xfrd_size},
-		{NSD, {"size_config_on_disk_bytes", "The zonelistfile."}, survey->zonelist_size},
-		{NSD, {"size_config_in_mem_bytes", "The zones' options."}, survey->config_size},
-		{NSD, {"zones_primary", "Zones without request-xfr."}, survey->primaries},
-		{NSD, {"zones_secondary", "Zones with request-xfr."}, survey->secondaries},
-		{ASSAY, {"zones_unserved", "Zones with no version, or expired."}, survey->unserved},
-		{ASSAY, {"zones_expired", "Secondary zones that have expired."}, survey->expired},
-		{ASSAY, {"zones_refused", "Zones whose last candidate failed."}, survey->refused},
-		{ASSAY, {"zones_held", "Zones with a candidate awaiting review."}, survey->held},
+		{NSD, {"size_db_on_disk_bytes", "The store's packs."}, inventory->store_size},
+		{NSD, {"size_db_in_mem_bytes", "The published versions."}, inventory->served_size},
+		{NSD,
+		 {"size_xfrd_in_mem_bytes", "What xfrd keeps of zones."},
+		 inventory->xfrd_size},
+		{NSD, {"size_config_on_disk_bytes", "The zonelistfile."}, inventory->zonelist_size},
+		{NSD, {"size_config_in_mem_bytes", "The zones' options."}, inventory->config_size},
+		{NSD, {"zones_primary", "Zones without request-xfr."}, inventory->primaries},
+		{NSD, {"zones_secondary", "Zones with request-xfr."}, inventory->secondaries},
+		{ASSAY,
+		 {"zones_unserved", "Zones with no version, or expired."},
+		 inventory->unserved},
+		{ASSAY,
+		 {"zones_expired", "Secondary zones that have expired."},
+		 inventory->expired},
+		{ASSAY,
+		 {"zones_refused", "Zones whose last candidate failed."},
+		 inventory->refused},
+		{ASSAY, {"zones_held", "Zones with a candidate awaiting review."}, inventory->held},
 		{ASSAY,
 		 {"zones_unlisted", "Zones that metrics-zone-limit leaves without series."},
-		 survey->primaries + survey->secondaries - survey->count},
+		 inventory->primaries + inventory->secondaries - inventory->count},
 	};
 
 	for (size_t i = 0; i < COUNT_OF(rows); i++)
 		expose_single(out, rows[i].prefix, rows[i].family, (int64_t)rows[i].value);
 	for (enum zone_gauge gauge = 0; gauge < ZONE_GAUGES; gauge++)
-		if (survey->worst[gauge] != GAUGE_ABSENT)
-			expose_single(out, ASSAY, worst_families[gauge], survey->worst[gauge]);
+		if (inventory->worst[gauge] != GAUGE_ABSENT)
+			expose_single(out, ASSAY, worst_families[gauge], inventory->worst[gauge]);
 }
 
 static void print_verdicts(const struct gate_counts *gate, struct buffer *out)
@@ -192,13 +200,13 @@ static void print_dnstap(const struct census *census, struct buffer *out)
 		      (int64_t)dropped);
 }
 
-static void print_daemon(const struct survey *survey, struct buffer *out)
+static void print_daemon(const struct inventory *inventory, struct buffer *out)
 {
-	const struct census *census = survey->insight->census;
+	const struct census *census = inventory->insight->census;
 
 	print_servers(census, out);
 	print_process(census, out);
-	print_survey(survey, out);
+	print_inventory(inventory, out);
 	print_verdicts(&census->totals->gate, out);
 	print_audits(&census->totals->gate, out);
 	if (census->stations[0].ring)
@@ -208,10 +216,10 @@ static void print_daemon(const struct survey *survey, struct buffer *out)
 /* These two print one zone's or group's part of one family, and are false after the last. */
 static bool step_zones(struct metrics *metrics, struct buffer *out)
 {
-	if (!metrics->survey.count)
+	if (!metrics->inventory.count)
 		return false;
 	const struct family *family = &zone_families[metrics->family];
-	const struct zone_gauges *zone = &metrics->survey.zones[metrics->zone];
+	const struct zone_gauges *zone = &metrics->inventory.zones[metrics->zone];
 	int64_t value = zone->of[metrics->family];
 
 	if (!metrics->zone)
@@ -219,13 +227,13 @@ static bool step_zones(struct metrics *metrics, struct buffer *out)
 	if (value != GAUGE_ABSENT)
 		expose_sample(out, ASSAY, family->stem,
 			      (struct sample){.labels = {{"zone", zone->label}}, .value = value});
-	metrics->zone = (metrics->zone + 1) % metrics->survey.count;
+	metrics->zone = (metrics->zone + 1) % metrics->inventory.count;
 	return metrics->zone || ++metrics->family < ZONE_GAUGES;
 }
 
 static bool step_groups(struct metrics *metrics, struct buffer *out)
 {
-	const struct insight *insight = metrics->survey.insight;
+	const struct insight *insight = metrics->inventory.insight;
 	const struct traffic_row *row = &traffic_rows[metrics->family];
 	bool is_first = !metrics->group;
 	struct counts counts;
@@ -249,8 +257,8 @@ static bool step(struct bulletin *bulletin, struct buffer *out)
 	if (metrics->chapter == CHAPTER_ZONES && !step_zones(metrics, out)) {
 		metrics->chapter = CHAPTER_GROUPS;
 		metrics->family = 0;
-	} else if (metrics->chapter == CHAPTER_DAEMON && !survey_step(&metrics->survey)) {
-		print_daemon(&metrics->survey, out);
+	} else if (metrics->chapter == CHAPTER_DAEMON && !inventory_step(&metrics->inventory)) {
+		print_daemon(&metrics->inventory, out);
 		metrics->chapter = CHAPTER_ZONES;
 	}
 	return true;
@@ -260,7 +268,7 @@ static void free_metrics(struct bulletin *bulletin)
 {
 	struct metrics *metrics = CONTAINER_OF(bulletin, struct metrics, bulletin);
 
-	survey_free(&metrics->survey);
+	inventory_free(&metrics->inventory);
 	free(metrics);
 }
 
@@ -269,6 +277,6 @@ struct bulletin *metrics_bulletin(struct insight *insight)
 	struct metrics *metrics = xmalloc(sizeof(*metrics));
 
 	*metrics = (struct metrics){.bulletin = {step, free_metrics}};
-	survey_start(&metrics->survey, insight, insight->zone_limit);
+	inventory_start(&metrics->inventory, insight, insight->zone_limit);
 	return &metrics->bulletin;
 }

@@ -3,7 +3,7 @@
 #define INSIGHT_METRICS_H
 
 #include "insight/bulletin.h"
-#include "insight/survey.h"
+#include "insight/inventory.h"
 
 struct bulletin *metrics_bulletin(struct insight *insight);
 

@@ -6,7 +6,7 @@
 #ifndef INSIGHT_SCRAPE_H
 #define INSIGHT_SCRAPE_H
 
-#include "insight/survey.h"
+#include "insight/inventory.h"
 
 struct scrapes;
 

@@ -10,7 +10,7 @@
 
 struct stats {
 	struct bulletin bulletin;
-	struct survey survey;
+	struct inventory inventory;
 	bool reset;
 	const char *group; /* the next to print; NULL until the totals are out */
 };
@@ -37,7 +37,7 @@ static void subtract(struct counts *counts, const struct counts *reported)
 /* Each server is read once, so that the lines agree with one another. */
 static void print_servers(const struct stats *stats, struct counts *sum, struct buffer *out)
 {
-	const struct census *census = stats->survey.insight->census;
+	const struct census *census = stats->inventory.insight->census;
 
 	for (size_t i = 0; i < census->count; i++) {
 		const struct station *station = &census->stations[i];
@@ -60,8 +60,8 @@ static void print_time(const char *name, int64_t milliseconds, struct buffer *ou
 
 static void print_totals(const struct stats *stats, struct buffer *out)
 {
-	const struct survey *survey = &stats->survey;
-	const struct census *census = survey->insight->census;
+	const struct inventory *inventory = &stats->inventory;
+	const struct census *census = inventory->insight->census;
 	int64_t now_ms = loop_now_ms();
 	struct counts counts = {0};
 
@@ -73,14 +73,14 @@ static void print_totals(const struct stats *stats, struct buffer *out)
 	buffer_printf(out,
 		      "size.db.disk=%" PRIu64 "\nsize.db.mem=%" PRIu64 "\nsize.xfrd.mem=%" PRIu64
 		      "\nsize.config.disk=%" PRIu64 "\nsize.config.mem=%" PRIu64 "\n",
-		      survey->store_size, survey->served_size, survey->xfrd_size,
-		      survey->zonelist_size, survey->config_size);
+		      inventory->store_size, inventory->served_size, inventory->xfrd_size,
+		      inventory->zonelist_size, inventory->config_size);
 	print_counts("", &counts, out);
 	buffer_printf(out,
 		      "zone.primary=%" PRIu64 "\nzone.secondary=%" PRIu64 "\nzone.master=%" PRIu64
 		      "\nzone.slave=%" PRIu64 "\n",
-		      survey->primaries, survey->secondaries, survey->primaries,
-		      survey->secondaries);
+		      inventory->primaries, inventory->secondaries, inventory->primaries,
+		      inventory->secondaries);
 	if (stats->reset) {
 		counts_add(census->reported.total, &counts);
 		census->totals->reset_ms = now_ms;
@@ -101,7 +101,7 @@ static void note_reported(struct sheet *reported, const char *group, const struc
 
 static void print_group(const struct stats *stats, struct buffer *out)
 {
-	struct census *census = stats->survey.insight->census;
+	struct census *census = stats->inventory.insight->census;
 	struct buffer prefix = {0};
 	struct counts reported = {0};
 	struct counts counts;
@@ -125,11 +125,11 @@ static bool step(struct bulletin *bulletin, struct buffer *out)
 
 	if (stats->group)
 		print_group(stats, out);
-	else if (survey_step(&stats->survey))
+	else if (inventory_step(&stats->inventory))
 		return true;
 	else
 		print_totals(stats, out);
-	stats->group = groups_after(&stats->survey.insight->groups, stats->group);
+	stats->group = groups_after(&stats->inventory.insight->groups, stats->group);
 	return stats->group != NULL;
 }
 
@@ -137,7 +137,7 @@ static void free_stats(struct bulletin *bulletin)
 {
 	struct stats *stats = CONTAINER_OF(bulletin, struct stats, bulletin);
 
-	survey_free(&stats->survey);
+	inventory_free(&stats->inventory);
 	free(stats);
 }
 
@@ -146,7 +146,7 @@ struct bulletin *stats_bulletin(struct insight *insight, bool reset)
 	struct stats *stats = xmalloc(sizeof(*stats));
 
 	*stats = (struct stats){.bulletin = {step, free_stats}, .reset = reset};
-	survey_start(&stats->survey, insight, 0);
+	inventory_start(&stats->inventory, insight, 0);
 	return &stats->bulletin;
 }
 

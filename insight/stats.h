@@ -3,7 +3,7 @@
 #define INSIGHT_STATS_H
 
 #include "insight/bulletin.h"
-#include "insight/survey.h"
+#include "insight/inventory.h"
 
 /* What was counted since the last reset. With `reset`, each group is reset as it is printed. */
 struct bulletin *stats_bulletin(struct insight *insight, bool reset);

@@ -85,21 +85,21 @@ static struct version *retain(const struct version *version)
 	return version_retain(same.held);
 }
 
-static bool lay_out_and_sign(struct draft *draft, const struct version *served_input,
+static bool lay_out_and_sign(struct sketch *sketch, const struct version *served_input,
 			     struct sign_result *result, struct error *error)
 {
 	enum patch_outcome outcome =
-		draft->served ? layout_patch(draft, served_input, &result->version, error)
-			      : PATCH_UNFIT;
+		sketch->served ? layout_patch(sketch, served_input, &result->version, error)
+			       : PATCH_UNFIT;
 
 	if (outcome == PATCH_UNFIT)
-		result->version = layout_whole(draft, error);
+		result->version = layout_whole(sketch, error);
 	if (outcome == PATCH_NEEDLESS)
-		result->version = retain(draft->served);
+		result->version = retain(sketch->served);
 	else if (!result->version ||
-		 !blanks_fill(draft->blanks, result->version, &result->made, error))
+		 !blanks_fill(sketch->blanks, result->version, &result->made, error))
 		return false;
-	tally(draft->roster, outcome == PATCH_UNFIT || draft->roster->plan->sweep, result);
+	tally(sketch->roster, outcome == PATCH_UNFIT || sketch->roster->plan->sweep, result);
 	return true;
 }
 
@@ -110,22 +110,22 @@ bool sign_version(const struct version *input, const struct version *served,
 	struct roster roster = {0};
 	struct blanks blanks = {&roster, hash_random()};
 	/* Nothing vouches for the signatures of a version that we did not make. */
-	struct draft draft = {.roster = &roster,
-			      .blanks = &blanks,
-			      .input = input,
-			      .served = served_input && !plan->discard ? served : NULL};
+	struct sketch sketch = {.roster = &roster,
+				.blanks = &blanks,
+				.input = input,
+				.served = served_input && !plan->discard ? served : NULL};
 
 	*result = (struct sign_result){0};
 
 	bool ok = check_plan(plan, input, error) &&
-		  roster_init(&roster, plan, input->origin, draft.served, error) &&
-		  lay_out_and_sign(&draft, served_input, result, error);
+		  roster_init(&roster, plan, input->origin, sketch.served, error) &&
+		  lay_out_and_sign(&sketch, served_input, result, error);
 
 	if (!ok) {
 		version_release(result->version);
 		*result = (struct sign_result){0};
 	}
-	draft_free(&draft);
+	sketch_free(&sketch);
 	roster_free(&roster);
 	return ok;
 }

@@ -6,7 +6,7 @@
  * differ and at their neighbours in the chain, unless the plan asks for a sweep; and a signature
  * that is still good for its RRset is never made again, however the input arrived.
  *
- * It lays the version out first, with a blank for each signature to be made (draft.h), as an
+ * It lays the version out first, with a blank for each signature to be made (sketch.h), as an
  * overlay (patch.c) or a new base (whole.c). Then all threads fill the blanks in place (blanks.h).
  */
 #ifndef SIGN_ENGINE_H

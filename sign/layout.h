@@ -2,10 +2,10 @@
 #ifndef SIGN_LAYOUT_H
 #define SIGN_LAYOUT_H
 
-#include "sign/draft.h"
+#include "sign/sketch.h"
 
 /* A new base, from every name of the input. */
-struct version *layout_whole(struct draft *draft, struct error *error);
+struct version *layout_whole(struct sketch *sketch, struct error *error);
 
 enum patch_outcome {
 	PATCH_MADE,
@@ -14,8 +14,8 @@ enum patch_outcome {
 	PATCH_FAILED,
 };
 
-/* An overlay on the draft's served version, which was made from `served_input`. */
-enum patch_outcome layout_patch(struct draft *draft, const struct version *served_input,
+/* An overlay on the sketch's served version, which was made from `served_input`. */
+enum patch_outcome layout_patch(struct sketch *sketch, const struct version *served_input,
 				struct version **version, struct error *error);
 
 #endif

@@ -1,5 +1,5 @@
 /*
- * A patch lists the names whose signed form may change, drafts each, and edits in those that did:
+ * A patch lists the names whose signed form may change, sketches each, and edits in those that did:
  *
  * - names that differ between the two inputs, and all below a cut or DNAME that came or went;
  * - for a name that joins or leaves the chain, the record before it, and with NSEC3 the empty
@@ -27,7 +27,7 @@ struct suspect {
 };
 
 struct patch {
-	struct draft *draft;
+	struct sketch *sketch;
 	const struct sign_plan *plan;
 	const struct version *input;
 	const struct version *served;
@@ -80,7 +80,7 @@ static bool chain_is_as_planned(const struct patch *patch)
 	struct record record = rrset_first(node_set(proof, patch->hashed ? TYPE_NSEC3 : TYPE_NSEC));
 	const struct nsec3_parameters *parameters = (const void *)record.rdata;
 
-	if (record.ttl != draft_denial_ttl(patch->draft))
+	if (record.ttl != sketch_denial_ttl(patch->sketch))
 		return false;
 	return !patch->hashed ||
 	       (nsec3_same_hash(parameters, (const void *)patch->plan->nsec3param) &&
@@ -178,7 +178,7 @@ static bool signatures_stand(const struct patch *patch, const struct node *node)
 	version_owner(patch->served, node, owner);
 	for (unsigned i = 0; i < node->set_count; i++)
 		if (node_set_at(node, i)->signature_count &&
-		    !roster_choose(patch->draft->roster, owner, node_set_at(node, i)))
+		    !roster_choose(patch->sketch->roster, owner, node_set_at(node, i)))
 			return false;
 	return true;
 }
@@ -216,41 +216,41 @@ static bool find_suspects(struct patch *patch)
 	return true;
 }
 
-static void edit_in_draft(struct patch *patch)
+static void edit_in_sketch(struct patch *patch)
 {
-	const struct draft *draft = patch->draft;
-	const struct node *old = version_lookup(patch->served, draft->space, draft->labels);
-	struct record record = {.owner = draft->owner};
+	const struct sketch *sketch = patch->sketch;
+	const struct node *old = version_lookup(patch->served, sketch->space, sketch->labels);
+	struct record record = {.owner = sketch->owner};
 
-	if (draft_equals(draft, old))
+	if (sketch_equals(sketch, old))
 		return;
 	patch->changed++;
-	if (draft->as_served)
+	if (sketch->as_served)
 		return;
 	for (struct node_walk walk = node_walk_start(old); node_walk_next(&walk, &record);)
 		edit_remove(patch->edit, &record);
-	for (size_t i = 0; i < draft->records.count; i++) {
-		record = draft->records.items[i].record;
-		record.owner = draft->owner;
+	for (size_t i = 0; i < sketch->records.count; i++) {
+		record = sketch->records.items[i].record;
+		record.owner = sketch->owner;
 		edit_add(patch->edit, &record);
 	}
 }
 
-static void draft_at(struct patch *patch, struct labels labels)
+static void sketch_at(struct patch *patch, struct labels labels)
 {
 	struct name_walk walk;
 
 	if (!input_has_data(version_lookup(patch->input, SPACE_NAMES, labels))) {
-		draft_nothing(patch->draft, SPACE_NAMES, labels);
+		sketch_nothing(patch->sketch, SPACE_NAMES, labels);
 		return;
 	}
 	name_walk_start(&walk, patch->input, labels);
-	draft_name(patch->draft, name_walk_next(&walk), &walk);
+	sketch_name(patch->sketch, name_walk_next(&walk), &walk);
 }
 
 static bool belongs_in_ring(const struct patch *patch, const struct suspect *name)
 {
-	if (patch->draft->records.count)
+	if (patch->sketch->records.count)
 		return proven(patch, patch->input, name->labels) != NULL;
 	return name->above_proof ||
 	       input_needs_proof_below(patch->input, name->labels, patch->opt_out);
@@ -264,22 +264,22 @@ static bool owned_its_hash(const struct patch *patch, struct labels labels)
 	return version_lookup(patch->served, SPACE_NAMES, labels) != NULL;
 }
 
-/* For the name that was just drafted. */
+/* For the name that was just sketched. */
 static bool update_ring(struct patch *patch, const struct suspect *name, struct error *error)
 {
-	const struct draft *draft = patch->draft;
-	struct proof proof = denial_search(patch->served, draft->owner);
+	const struct sketch *sketch = patch->sketch;
+	struct proof proof = denial_search(patch->served, sketch->owner);
 	bool was_in = proof.matches && owned_its_hash(patch, name->labels);
 	bool is_in = belongs_in_ring(patch, name);
 	uint8_t hash[NSEC3_HASH_SIZE];
 
 	if (!was_in && !is_in)
 		return true;
-	ring_hash(draft, name->labels, hash);
+	ring_hash(sketch, name->labels, hash);
 	if (proof.matches && !was_in)
 		return ring_collision(hash, error);
 	ring_add(&patch->ring, hash, is_in ? RING_NAME : RING_GONE,
-		 cursor_over(draft->types.data, draft->types.size));
+		 cursor_over(sketch->types.data, sketch->types.size));
 	ring_add(&patch->ring, link_of(proof.node).next, RING_BOUND, (struct cursor){0});
 	if (was_in != is_in)
 		relink(patch, was_in ? denial_before(patch->served, proof.node) : proof.node);
@@ -290,10 +290,10 @@ static bool update_ring(struct patch *patch, const struct suspect *name, struct 
 static bool edit_names(struct patch *patch, struct error *error)
 {
 	for (size_t i = 0; i < patch->count && patch->changed <= patch->limit; i++) {
-		patch->draft->as_served = !patch->suspects[i].labels.size;
-		draft_at(patch, patch->suspects[i].labels);
-		edit_in_draft(patch);
-		patch->draft->as_served = false;
+		patch->sketch->as_served = !patch->suspects[i].labels.size;
+		sketch_at(patch, patch->suspects[i].labels);
+		edit_in_sketch(patch);
+		patch->sketch->as_served = false;
 		if (patch->hashed && !update_ring(patch, &patch->suspects[i], error))
 			return false;
 	}
@@ -307,8 +307,8 @@ static bool edit_ring(struct patch *patch, struct error *error)
 	for (size_t i = 0; i < patch->ring.count && patch->changed <= patch->limit; i++) {
 		if (patch->ring.entries[i].role == RING_BOUND)
 			continue;
-		ring_draft(&patch->ring, i, patch->draft);
-		edit_in_draft(patch);
+		ring_sketch(&patch->ring, i, patch->sketch);
+		edit_in_sketch(patch);
 	}
 	return true;
 }
@@ -325,26 +325,26 @@ static enum patch_outcome edit_all(struct patch *patch, struct error *error)
 		return PATCH_UNFIT;
 	if (!patch->changed && !(plan->force_serial && plan->serial != patch->served->serial))
 		return PATCH_NEEDLESS;
-	draft_at(patch, labels_of(patch->input->apex));
-	edit_in_draft(patch);
+	sketch_at(patch, labels_of(patch->input->apex));
+	edit_in_sketch(patch);
 	return PATCH_MADE;
 }
 
-enum patch_outcome layout_patch(struct draft *draft, const struct version *served_input,
+enum patch_outcome layout_patch(struct sketch *sketch, const struct version *served_input,
 				struct version **version, struct error *error)
 {
-	const struct sign_plan *plan = draft->roster->plan;
+	const struct sign_plan *plan = sketch->roster->plan;
 	struct patch patch = {
-		.draft = draft,
+		.sketch = sketch,
 		.plan = plan,
-		.input = draft->input,
-		.served = draft->served,
+		.input = sketch->input,
+		.served = sketch->served,
 		.served_input = served_input,
 		.hashed = plan->denial == DENIAL_NSEC3,
 		.opt_out = plan->denial == DENIAL_NSEC3 && plan->opt_out,
-		.edit = edit_new(draft->served),
-		.limit =
-			PATCH_NODES + image_node_count(image_of(draft->served->base)) / PATCH_SHARE,
+		.edit = edit_new(sketch->served),
+		.limit = PATCH_NODES +
+			 image_node_count(image_of(sketch->served->base)) / PATCH_SHARE,
 	};
 	enum patch_outcome outcome = edit_all(&patch, error);
 

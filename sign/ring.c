@@ -8,13 +8,13 @@ void ring_free(struct ring *ring)
 	arena_free(&ring->bitmaps);
 }
 
-void ring_hash(const struct draft *draft, struct labels labels, uint8_t hash[NSEC3_HASH_SIZE])
+void ring_hash(const struct sketch *sketch, struct labels labels, uint8_t hash[NSEC3_HASH_SIZE])
 {
 	uint8_t name[NAME_WIRE_MAX];
 
-	nsec3_hash((const void *)draft->roster->plan->nsec3param,
-		   version_whole_name(draft->input, labels, name),
-		   labels.size + draft->input->origin_length, hash);
+	nsec3_hash((const void *)sketch->roster->plan->nsec3param,
+		   version_whole_name(sketch->input, labels, name),
+		   labels.size + sketch->input->origin_length, hash);
 }
 
 /* Most names have the types of the one before. */
@@ -83,18 +83,19 @@ bool ring_close(struct ring *ring, struct error *error)
 	return true;
 }
 
-void ring_draft(struct ring *ring, size_t position, struct draft *draft)
+void ring_sketch(struct ring *ring, size_t position, struct sketch *sketch)
 {
 	const struct ring_entry *entry = &ring->entries[position];
 
 	nsec3_hash_to_label(entry->hash, ring->label);
 	if (entry->role == RING_GONE) {
-		draft_nothing(draft, SPACE_HASHED, (struct labels){ring->label, NSEC3_LABEL_SIZE});
+		sketch_nothing(sketch, SPACE_HASHED,
+			       (struct labels){ring->label, NSEC3_LABEL_SIZE});
 		return;
 	}
 	do
 		position = (position + 1) % ring->count;
 	while (ring->entries[position].role == RING_GONE);
-	draft_nsec3(draft, ring->label, ring->entries[position].hash,
-		    cursor_over(entry->types, entry->types_size));
+	sketch_nsec3(sketch, ring->label, ring->entries[position].hash,
+		     cursor_over(entry->types, entry->types_size));
 }

@@ -5,7 +5,7 @@
 #ifndef SIGN_RING_H
 #define SIGN_RING_H
 
-#include "sign/draft.h"
+#include "sign/sketch.h"
 
 /* Of several entries with one hash, the one that comes first here counts. */
 enum ring_role {
@@ -28,12 +28,12 @@ struct ring {
 	size_t count;
 	size_t capacity;
 	struct arena bitmaps;
-	uint8_t label[NSEC3_LABEL_SIZE]; /* of the last draft */
+	uint8_t label[NSEC3_LABEL_SIZE]; /* of the last sketch */
 };
 
 void ring_free(struct ring *ring);
 
-void ring_hash(const struct draft *draft, struct labels labels, uint8_t hash[NSEC3_HASH_SIZE]);
+void ring_hash(const struct sketch *sketch, struct labels labels, uint8_t hash[NSEC3_HASH_SIZE]);
 
 /* Copies the bitmap. */
 void ring_add(struct ring *ring, const uint8_t hash[NSEC3_HASH_SIZE], enum ring_role role,
@@ -45,7 +45,7 @@ bool ring_close(struct ring *ring, struct error *error);
 /* Says that two names have this hash, and is false. */
 bool ring_collision(const uint8_t hash[NSEC3_HASH_SIZE], struct error *error);
 
-/* Drafts the node of an entry of a closed ring. */
-void ring_draft(struct ring *ring, size_t position, struct draft *draft);
+/* Sketches the node of an entry of a closed ring. */
+void ring_sketch(struct ring *ring, size_t position, struct sketch *sketch);
 
 #endif

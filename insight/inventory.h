@@ -1,10 +1,10 @@
 /*
- * A survey is one pass over the zones for what statistics and metrics say of them. It goes a few
- * zones at a time, and its memory does not grow with their number. A zone may be missed by a survey
- * during which another is removed.
+ * An inventory is one pass over the zones for what statistics and metrics say of them. It goes a
+ * few zones at a time, and its memory does not grow with their number. It may miss a zone if
+ * another is removed meanwhile.
  */
-#ifndef INSIGHT_SURVEY_H
-#define INSIGHT_SURVEY_H
+#ifndef INSIGHT_INVENTORY_H
+#define INSIGHT_INVENTORY_H
 
 #include "config/zones.h"
 #include "insight/census.h"
@@ -55,7 +55,7 @@ struct zone_gauges {
 	unsigned concern; /* 0 if all is well */
 };
 
-struct survey {
+struct inventory {
 	uint64_t primaries;
 	uint64_t secondaries;
 	uint64_t unserved;
@@ -82,14 +82,14 @@ struct survey {
 };
 
 /* `limit` bounds the zones that are listed. */
-void survey_start(struct survey *survey, struct insight *insight, size_t limit);
+void inventory_start(struct inventory *inventory, struct insight *insight, size_t limit);
 
 /* False once it is complete, and every group is known. */
-bool survey_step(struct survey *survey);
+bool inventory_step(struct inventory *inventory);
 
-void survey_free(struct survey *survey);
+void inventory_free(struct inventory *inventory);
 
-/* Once the other fields are set. It surveys the zones at once, to spare the first client that. */
+/* Once the other fields are set. It goes over the zones at once, to spare the first client that. */
 void insight_start(struct insight *insight);
 
 #endif

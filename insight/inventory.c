@@ -1,4 +1,4 @@
-#include "insight/survey.h"
+#include "insight/inventory.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -12,11 +12,11 @@ enum {
 	PENDING_LONG = 60,
 };
 
-void survey_start(struct survey *survey, struct insight *insight, size_t limit)
+void inventory_start(struct inventory *inventory, struct insight *insight, size_t limit)
 {
-	*survey = (struct survey){.insight = insight, .limit = limit};
+	*inventory = (struct inventory){.insight = insight, .limit = limit};
 	for (enum zone_gauge gauge = 0; gauge < ZONE_GAUGES; gauge++)
-		survey->worst[gauge] = GAUGE_ABSENT;
+		inventory->worst[gauge] = GAUGE_ABSENT;
 }
 
 static bool is_below(int64_t value, int64_t bound)
@@ -58,16 +58,16 @@ static struct zone_gauges measure(const struct zone_facts *facts, int64_t now)
 	return zone;
 }
 
-static void add_up(struct survey *survey, const struct zone_facts *facts, const int64_t *of)
+static void add_up(struct inventory *inventory, const struct zone_facts *facts, const int64_t *of)
 {
-	survey->secondaries += facts->is_secondary;
-	survey->primaries += !facts->is_secondary;
-	survey->unserved += !of[GAUGE_SERVED];
-	survey->refused += (uint64_t)of[GAUGE_REFUSED];
-	survey->held += of[GAUGE_HELD_AGE] != GAUGE_ABSENT;
-	survey->expired += facts->standing->zone.expired;
+	inventory->secondaries += facts->is_secondary;
+	inventory->primaries += !facts->is_secondary;
+	inventory->unserved += !of[GAUGE_SERVED];
+	inventory->refused += (uint64_t)of[GAUGE_REFUSED];
+	inventory->held += of[GAUGE_HELD_AGE] != GAUGE_ABSENT;
+	inventory->expired += facts->standing->zone.expired;
 	for (enum zone_gauge gauge = GAUGE_HELD_AGE; gauge < ZONE_GAUGES; gauge++) {
-		int64_t *worst = &survey->worst[gauge];
+		int64_t *worst = &inventory->worst[gauge];
 		bool is_worse =
 			gauge <= GAUGE_PENDING_AGE ? of[gauge] > *worst : of[gauge] < *worst;
 
@@ -76,15 +76,15 @@ static void add_up(struct survey *survey, const struct zone_facts *facts, const 
 	}
 }
 
-static void add_sizes(struct survey *survey, const struct zone_facts *facts)
+static void add_sizes(struct inventory *inventory, const struct zone_facts *facts)
 {
 	const struct zone_options *options = facts->options;
 	struct parts parts = parts_of(facts->standing->zone.version);
 
 	for (enum part part = 0; part < PARTS; part++)
-		survey->served_size += parts.blobs[part] ? parts.blobs[part]->size : 0;
-	survey->xfrd_size += facts->xfrd_size;
-	survey->config_size +=
+		inventory->served_size += parts.blobs[part] ? parts.blobs[part]->size : 0;
+	inventory->xfrd_size += facts->xfrd_size;
+	inventory->config_size +=
 		sizeof(*options) + name_length(options->name) + strlen(options->label) +
 		(options->zonefile_template ? strlen(options->zonefile_template) : 0);
 }
@@ -106,48 +106,49 @@ static int by_concern(const void *left, const void *right)
 	return a->concern == b->concern ? by_label(a, b) : (int)b->concern - (int)a->concern;
 }
 
-static bool has_room_for_all(const struct survey *survey)
+static bool has_room_for_all(const struct inventory *inventory)
 {
-	return survey->primaries + survey->secondaries <= survey->limit;
+	return inventory->primaries + inventory->secondaries <= inventory->limit;
 }
 
-static void trim(struct survey *survey)
+static void trim(struct inventory *inventory)
 {
-	qsort(survey->zones, survey->count, sizeof(*survey->zones), by_concern);
-	while (survey->count > survey->limit ||
-	       (survey->count && !survey->zones[survey->count - 1].concern))
-		free(survey->zones[--survey->count].label);
+	qsort(inventory->zones, inventory->count, sizeof(*inventory->zones), by_concern);
+	while (inventory->count > inventory->limit ||
+	       (inventory->count && !inventory->zones[inventory->count - 1].concern))
+		free(inventory->zones[--inventory->count].label);
 }
 
-static void list(struct survey *survey, struct zone_gauges zone, const char *label)
+static void list(struct inventory *inventory, struct zone_gauges zone, const char *label)
 {
-	if (!survey->limit || (!zone.concern && !has_room_for_all(survey)))
+	if (!inventory->limit || (!zone.concern && !has_room_for_all(inventory)))
 		return;
 	zone.label = xstrdup(label);
-	survey->zones = xgrow(survey->zones, survey->count, &survey->capacity, sizeof(zone));
-	survey->zones[survey->count++] = zone;
-	if (survey->count > 2 * survey->limit)
-		trim(survey);
+	inventory->zones =
+		xgrow(inventory->zones, inventory->count, &inventory->capacity, sizeof(zone));
+	inventory->zones[inventory->count++] = zone;
+	if (inventory->count > 2 * inventory->limit)
+		trim(inventory);
 }
 
 /* False after the last. */
-static bool visit_zones(struct survey *survey)
+static bool visit_zones(struct inventory *inventory)
 {
-	struct insight *insight = survey->insight;
+	struct insight *insight = inventory->insight;
 	struct buffer group = {0};
 	int64_t now = clock_now();
 	size_t visited = 0;
 
-	for (; visited < STEP; visited++, survey->position++) {
+	for (; visited < STEP; visited++, inventory->position++) {
 		struct zone_facts facts = {0};
 
-		if (!insight->zone_at(insight->context, survey->position, &facts))
+		if (!insight->zone_at(insight->context, inventory->position, &facts))
 			break;
 		struct zone_gauges zone = measure(&facts, now);
 
-		add_up(survey, &facts, zone.of);
-		add_sizes(survey, &facts);
-		list(survey, zone, facts.options->label);
+		add_up(inventory, &facts, zone.of);
+		add_sizes(inventory, &facts);
+		list(inventory, zone, facts.options->label);
 		if (facts.zonestats) {
 			group.size = 0;
 			zone_expand(facts.options, facts.zonestats, &group);
@@ -159,77 +160,77 @@ static bool visit_zones(struct survey *survey)
 }
 
 /* The servers' sheets, and then that of what has been reported. False after the last. */
-static bool visit_tallies(struct survey *survey)
+static bool visit_tallies(struct inventory *inventory)
 {
-	struct census *census = survey->insight->census;
+	struct census *census = inventory->insight->census;
 
-	for (size_t visited = 0; visited < STEP && survey->sheet <= census->count; visited++) {
-		const char *group = sheet_catch_up(survey->sheet < census->count
-							   ? &census->stations[survey->sheet].sheet
-							   : &census->reported);
+	for (size_t visited = 0; visited < STEP && inventory->sheet <= census->count; visited++) {
+		const char *group = sheet_catch_up(
+			inventory->sheet < census->count ? &census->stations[inventory->sheet].sheet
+							 : &census->reported);
 
 		if (group)
-			groups_add(&survey->insight->groups, group);
+			groups_add(&inventory->insight->groups, group);
 		else
-			survey->sheet++;
+			inventory->sheet++;
 	}
-	return survey->sheet <= census->count;
+	return inventory->sheet <= census->count;
 }
 
 /* A zone that went and came back meanwhile was seen twice. */
-static void order_zones(struct survey *survey)
+static void order_zones(struct inventory *inventory)
 {
 	size_t kept = 0;
 
-	if (!has_room_for_all(survey))
-		trim(survey);
-	qsort(survey->zones, survey->count, sizeof(*survey->zones), by_label);
-	for (size_t i = 0; i < survey->count; i++) {
-		if (kept && by_label(&survey->zones[kept - 1], &survey->zones[i]) == 0)
-			free(survey->zones[i].label);
+	if (!has_room_for_all(inventory))
+		trim(inventory);
+	qsort(inventory->zones, inventory->count, sizeof(*inventory->zones), by_label);
+	for (size_t i = 0; i < inventory->count; i++) {
+		if (kept && by_label(&inventory->zones[kept - 1], &inventory->zones[i]) == 0)
+			free(inventory->zones[i].label);
 		else
-			survey->zones[kept++] = survey->zones[i];
+			inventory->zones[kept++] = inventory->zones[i];
 	}
-	survey->count = kept;
+	inventory->count = kept;
 }
 
-static void measure_files(struct survey *survey)
+static void measure_files(struct inventory *inventory)
 {
-	const struct insight *insight = survey->insight;
+	const struct insight *insight = inventory->insight;
 	const struct pack *pack;
 	struct stat status;
 
 	for (size_t position = 0; (pack = table_next(&insight->packs->by_id, &position));)
-		survey->store_size += pack->size;
+		inventory->store_size += pack->size;
 	if (insight->zonelistfile && stat(insight->zonelistfile, &status) == 0)
-		survey->zonelist_size = (uint64_t)status.st_size;
+		inventory->zonelist_size = (uint64_t)status.st_size;
 }
 
-bool survey_step(struct survey *survey)
+bool inventory_step(struct inventory *inventory)
 {
-	if (visit_zones(survey) || visit_tallies(survey))
+	if (visit_zones(inventory) || visit_tallies(inventory))
 		return true;
-	groups_sort(&survey->insight->groups);
-	if (survey->count)
-		order_zones(survey);
-	measure_files(survey);
+	groups_sort(&inventory->insight->groups);
+	if (inventory->count)
+		order_zones(inventory);
+	measure_files(inventory);
 	return false;
 }
 
-void survey_free(struct survey *survey)
+void inventory_free(struct inventory *inventory)
 {
-	for (size_t i = 0; i < survey->count; i++)
-		free(survey->zones[i].label);
-	free(survey->zones);
+	for (size_t i = 0; i < inventory->count; i++)
+		free(inventory->zones[i].label);
+	free(inventory->zones);
 }
 
 void insight_start(struct insight *insight)
 {
-	struct survey survey;
+	struct inventory inventory;
 
 	groups_init(&insight->groups);
-	survey_start(&survey, insight, 0);
-	while (survey_step(&survey))
+	inventory_start(&inventory, insight, 0);
+	while (inventory_step(&inventory))
 		continue;
-	survey_free(&survey);
+	inventory_free(&inventory);
 }
