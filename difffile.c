@@ -81,13 +81,14 @@ struct diff_writer {
 	size_t open_part;
 };
 
-static void end_writer(struct diff_writer *writer, bool keep)
+static void remove_file(const char *path)
 {
-	if (writer->file >= 0) {
-		close(writer->file);
-		if (!keep)
-			unlink(writer->path);
-	}
+	if (unlink(path) != 0 && errno != ENOENT)
+		log_warning("cannot remove %s: %s", path, strerror(errno));
+}
+
+static void writer_free(struct diff_writer *writer)
+{
 	buffer_free(&writer->out);
 	free(writer->path);
 	free(writer);
@@ -110,7 +111,7 @@ struct diff_writer *difffile_begin(const char *folder, uint64_t *next_id, const 
 	} while (writer->file < 0 && errno == EEXIST);
 	if (writer->file < 0) {
 		error_format_errno(error, "cannot create %s", writer->path);
-		end_writer(writer, false);
+		writer_free(writer);
 		return NULL;
 	}
 	format_write(&difffile_format, &writer->out);
@@ -164,14 +165,21 @@ bool difffile_commit(struct diff_writer *writer, const char *note, struct update
 
 	bool ok = flush(writer, error);
 
+	/* A network file system may report a failed write only now. */
+	if (close(writer->file) != 0 && ok)
+		ok = error_errno(error, "cannot write %s", writer->path);
+	if (!ok)
+		remove_file(writer->path);
 	*update = writer->update;
-	end_writer(writer, ok);
+	writer_free(writer);
 	return ok;
 }
 
 void difffile_abort(struct diff_writer *writer)
 {
-	end_writer(writer, false);
+	close(writer->file);
+	remove_file(writer->path);
+	writer_free(writer);
 }
 
 /* An empty file gives an empty cursor. */
@@ -288,8 +296,7 @@ void difffile_remove(const char *folder, uint64_t id)
 {
 	char *path = update_path(folder, id);
 
-	if (unlink(path) != 0 && errno != ENOENT)
-		log_warning("cannot remove %s: %s", path, strerror(errno));
+	remove_file(path);
 	free(path);
 }
 
@@ -324,8 +331,12 @@ static bool scan_update(const char *path, uint64_t id, difffile_update_fn *found
 	struct update update = {.id = id};
 	struct cursor file;
 
-	if (!map_update(path, &file, error))
-		return false;
+	/* It can be fetched again, and so is no reason to serve nothing. */
+	if (!map_update(path, &file, error)) {
+		log_warning("%s; the update is dropped", error->text);
+		remove_file(path);
+		return true;
+	}
 	enum format_match match = format_read(&difffile_format, &file, error);
 	const uint8_t *zone = match == FORMAT_OK ? read_ends(&file, &update) : NULL;
 
@@ -333,7 +344,7 @@ static bool scan_update(const char *path, uint64_t id, difffile_update_fn *found
 		found(context, zone, &update);
 	} else if (match != FORMAT_FOREIGN) {
 		log_warning("%s is an unfinished or damaged update, and is dropped", path);
-		unlink(path);
+		remove_file(path);
 	}
 	unmap_update(&file);
 	return match != FORMAT_FOREIGN || error_prefix(error, "cannot use %s", path);

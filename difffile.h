@@ -50,10 +50,14 @@ typedef void difffile_record_fn(void *context, const struct record *record, bool
 bool difffile_read(const char *folder, uint64_t id, difffile_record_fn *deliver, void *context,
 		   struct buffer *note, struct error *error);
 
-/* Records one verdict on a run of updates, and syncs it. */
+/*
+ * Records one verdict on a run of updates, and syncs the last of them. If a power cut takes one
+ * of the others, the verdict no longer fits what is left, and does not count.
+ */
 bool difffile_mark(const char *folder, const struct update *run, size_t count, enum crumb crumb,
 		   struct error *error);
 
+/* It is not synced: the ledger says which updates are settled. */
 void difffile_remove(const char *folder, uint64_t id);
 
 /* False if an update is of a later format. It changes nothing. */
@@ -62,8 +66,8 @@ bool difffile_check_format(const char *folder, struct error *error);
 typedef void difffile_update_fn(void *context, const uint8_t *zone, const struct update *update);
 
 /*
- * Calls back with each whole update, oldest first, and removes the torn ones; so nobody may be
- * writing. False if one is of a later format.
+ * Calls back with each whole update, oldest first, and removes those that are torn or cannot be
+ * read; so nobody may be writing. False if one is of a later format.
  */
 bool difffile_scan(const char *folder, difffile_update_fn *found, void *context,
 		   struct error *error);

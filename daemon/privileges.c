@@ -3,25 +3,29 @@
 #include <errno.h>
 #include <grp.h>
 #include <pwd.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/fsuid.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "util/decimal.h"
 #include "util/log.h"
 
 /* True if the text is "uid" or "uid.gid". A gid that is left out is -1. */
 static bool parse_ids(const char *text, uid_t *uid, gid_t *gid)
 {
-	char *end;
+	const uint64_t most = UINT32_MAX - 1; /* the next means "no change" to the kernel */
+	const char *dot = strchrnul(text, '.');
+	uint64_t user;
+	uint64_t group = (gid_t)-1;
 
-	if (*text < '0' || *text > '9')
+	if (!decimal_parse(text, (size_t)(dot - text), most, &user) ||
+	    (*dot && !decimal_parse(dot + 1, strlen(dot + 1), most, &group)))
 		return false;
-	*uid = (uid_t)strtoul(text, &end, 10);
-	*gid = *end == '.' && end[1] ? (gid_t)strtoul(end + 1, &end, 10) : (gid_t)-1;
-	return *end == '\0';
+	*uid = (uid_t)user;
+	*gid = (gid_t)group;
+	return true;
 }
 
 bool user_prepare(const char *text, struct user *user, struct error *error)
