@@ -63,7 +63,7 @@ TEST(a_bad_entry_is_refused_with_its_cause)
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		ck_assert_msg(!acl_parse(cases[i][0], &entry, &error), "took %s", cases[i][0]);
-		ck_assert_msg(strstr(error.text, cases[i][1]), "%s", error.text);
+		assert_contains(error.text, cases[i][1]);
 	}
 }
 

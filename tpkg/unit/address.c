@@ -37,7 +37,7 @@ TEST(a_bad_address_is_refused_by_name)
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		ck_assert_msg(!address_parse(cases[i], 53, &address, &error), "took %s", cases[i]);
-		ck_assert_ptr_nonnull(strstr(error.text, cases[i]));
+		assert_contains(error.text, cases[i]);
 	}
 }
 
@@ -67,6 +67,6 @@ TEST(an_interface_name_stands_for_its_addresses)
 	ck_assert(address_expand("lo@5300", 53, &list, &error));
 	ck_assert(address_equal(&list.items[0], &loopback));
 	ck_assert(!address_expand("l@5300", 53, &list, &error));
-	ck_assert_ptr_nonnull(strstr(error.text, "cannot parse address 'l@5300'"));
+	assert_contains(error.text, "cannot parse address 'l@5300'");
 	free(list.items);
 }

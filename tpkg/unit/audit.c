@@ -3,7 +3,7 @@
 
 #include "store/edit.h"
 #include "tpkg/unit/toy_signer.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
 
 enum {
 	FILLERS = 200,

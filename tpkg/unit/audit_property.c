@@ -3,15 +3,13 @@
  * its whole memory. The other gets each version built from nothing, and no voucher: it looks at
  * every name and verifies every signature. They must find the same errors.
  */
-#include <stdlib.h>
-
 #include "audit/audit.h"
 #include "audit/memory.h"
 #include "store/edit.h"
 #include "tpkg/unit/toy_signer.h"
 
 enum {
-	ROUNDS = 12, /* ASSAY_AUDIT_ROUNDS asks for more */
+	ROUNDS = 12,
 	STEPS = 60
 };
 
@@ -269,8 +267,7 @@ static void end_round(struct auditor *auditor)
 
 static struct tally try_rounds(enum denial denial, bool opt_out)
 {
-	const char *asked = getenv("ASSAY_AUDIT_ROUNDS");
-	unsigned rounds = asked ? (unsigned)strtoul(asked, NULL, 10) : ROUNDS;
+	unsigned rounds = times_wanted(ROUNDS);
 	struct tally tally = {0};
 
 	for (unsigned round = 0; round < rounds; round++) {

@@ -1,7 +1,6 @@
 /* The control channel on a made-up daemon, whose zones are z0., z1. and so on. */
 #include "control/control.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <sys/un.h>
 #include <sys/wait.h>
@@ -10,7 +9,8 @@
 #include "control/client.h"
 #include "control/protocol.h"
 #include "net/stream.h"
-#include "tpkg/unit/unit.h"
+#include "tpkg/unit/files.h"
+#include "tpkg/unit/network.h"
 #include "util/file.h"
 #include "util/log.h"
 
@@ -107,27 +107,12 @@ static void start(size_t zone_count)
 
 	setenv("TZ", "UTC", 1);
 	log_init("test");
-	ck_assert(log_open_file(scratch_path("log"), &error));
+	log_to_scratch();
 	fake.zone_count = zone_count;
 	fake.path = scratch_path("control");
 	fake.control = control_open(&handler, &fake);
 	unlink(fake.path);
 	control_listen(fake.control, stream_listen_unix(fake.path, &error));
-}
-
-static void wake(struct timer *timer)
-{
-	(void)timer;
-}
-
-/* One turn of the loop, which does not sleep for long. */
-static void step(void)
-{
-	struct timer timer = {0};
-
-	timer_start(&timer, 1, wake);
-	loop_step();
-	timer_stop(&timer);
 }
 
 static int send_text(const char *text)
@@ -145,18 +130,8 @@ static int send_text(const char *text)
 
 static const char *answer_on(int client)
 {
-	ssize_t count;
-
 	fake.answer.size = 0;
-	while ((count = recv(client, buffer_reserve(&fake.answer, 1 << 16), 1 << 16,
-			     MSG_DONTWAIT))) {
-		if (count > 0)
-			fake.answer.size += (size_t)count;
-		else if (errno == EAGAIN)
-			step();
-		else
-			break;
-	}
+	receive_rest(client, &fake.answer);
 	close(client);
 	return buffer_text(&fake.answer);
 }
@@ -167,12 +142,6 @@ static const char *answer_on(int client)
 		ck_assert_str_eq(ASK(command), answer);           \
 		ck_assert_str_eq(buffer_text(&fake.deeds), done); \
 	} while (0)
-
-static void await_reload(void)
-{
-	while (!fake.wait)
-		step();
-}
 
 static const struct reload_verdict good = {"z0.", RELOAD_GOOD, true, 8, true, 8, .reason = ""};
 static const struct reload_verdict bad = {
@@ -207,12 +176,12 @@ TEST(a_wrong_command_does_nothing)
 	EXPECT("reconfig z1", "error reconfig takes no argument\n", "");
 	ck_assert_str_eq(answer_on(send_text("NSDCT2 stop\n")), "error version mismatch\n");
 	memset(endless, 'x', sizeof(endless) - 1);
-	ck_assert_ptr_nonnull(strstr(answer_on(send_text(endless)), "longer than"));
+	assert_contains(answer_on(send_text(endless)), "longer than");
 
 	int client = send_text(CONTROL_GREETING "reload");
 
 	shutdown(client, SHUT_WR);
-	ck_assert_ptr_nonnull(strstr(answer_on(client), "does not end with a newline"));
+	assert_contains(answer_on(client), "does not end with a newline");
 	ck_assert_uint_eq(fake.deeds.size, 0);
 }
 
@@ -240,15 +209,15 @@ TEST(a_long_answer_is_made_as_it_is_read_and_holds_up_nobody)
 	start(ZONES_MAX);
 	int slow = send_text(CONTROL_GREETING "zonestatus\n");
 
-	for (int i = 0; i < 100; i++)
-		step();
+	RUN_UNTIL(is_readable(slow));
+	run_for(100);
 	EXPECT("notify", "ok\n", "notify -1;");
 	ck_assert(fake.statuses > 0 && fake.statuses < ZONES_MAX / 2);
 
 	for (const char *at = answer_on(slow); *at; at++)
 		lines += *at == '\n';
 	ck_assert_uint_eq(lines, 3 * ZONES_MAX);
-	ck_assert_ptr_nonnull(strstr(buffer_text(&fake.answer), "zone:\tz99999.\n"));
+	assert_contains(buffer_text(&fake.answer), "zone:\tz99999.\n");
 }
 
 TEST(for_nsds_client_a_failure_comes_first)
@@ -256,9 +225,9 @@ TEST(for_nsds_client_a_failure_comes_first)
 	start(2);
 	int client = send_text(CONTROL_GREETING "reload --wait\n");
 
-	await_reload();
+	RUN_UNTIL(fake.wait);
 	reload_wait_report(fake.wait, &good);
-	step();
+	run_for(1);
 	reload_wait_report(fake.wait, &bad);
 	reload_wait_end(fake.wait);
 	ck_assert_str_eq(answer_on(client),
@@ -272,11 +241,11 @@ TEST(a_waiting_client_may_vanish)
 	start(2);
 	int client = send_text(CONTROL_GREETING "reload --wait --stream\n");
 
-	await_reload();
+	RUN_UNTIL(fake.wait);
 	close(client);
 	for (int i = 0; i < 3; i++) {
 		reload_wait_report(fake.wait, &good);
-		step();
+		run_for(1);
 	}
 	reload_wait_end(fake.wait);
 	EXPECT("write", "ok\n", "write -1;");
@@ -298,7 +267,7 @@ static pid_t start_client(void)
 			  : -1);
 	}
 	fake.wait = NULL;
-	await_reload();
+	RUN_UNTIL(fake.wait);
 	return child;
 }
 
@@ -315,8 +284,8 @@ static int client_result(pid_t child)
 {
 	int status;
 
-	while (waitpid(child, &status, WNOHANG) == 0)
-		step();
+	RUN_UNTIL(waitpid(child, &status, WNOHANG) == child);
+	ck_assert(WIFEXITED(status));
 	return WEXITSTATUS(status);
 }
 
@@ -326,8 +295,7 @@ TEST(our_client_shows_each_verdict_at_once_and_judges_by_the_end)
 	pid_t child = start_client();
 
 	reload_wait_report(fake.wait, &good);
-	while (!*client_output())
-		step();
+	RUN_UNTIL(*client_output());
 	reload_wait_end(fake.wait);
 	ck_assert_int_eq(client_result(child), CLIENT_DONE);
 	ck_assert_str_eq(client_output(), "zone z0. serial 8 is good, published\nok\n");
@@ -337,9 +305,8 @@ TEST(our_client_shows_each_verdict_at_once_and_judges_by_the_end)
 	reload_wait_report(fake.wait, &failed);
 	reload_wait_end(fake.wait);
 	ck_assert_int_eq(client_result(child), CLIENT_DECLINED);
-	ck_assert_ptr_nonnull(strstr(client_output(),
-				     "zone z2. could not be checked, not published, "
-				     "nothing is served: disk full\n"));
+	assert_contains(client_output(), "zone z2. could not be checked, not published, "
+					 "nothing is served: disk full\n");
 }
 
 TEST(a_reload_that_is_cut_short_is_a_failure)
@@ -352,5 +319,5 @@ TEST(a_reload_that_is_cut_short_is_a_failure)
 	reload_wait_report(fake.wait, &good);
 	reload_wait_end(fake.wait);
 	ck_assert_int_eq(client_result(child), CLIENT_DECLINED);
-	ck_assert_ptr_nonnull(strstr(client_output(), "stopped before the reload was decided"));
+	assert_contains(client_output(), "stopped before the reload was decided");
 }

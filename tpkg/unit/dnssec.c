@@ -6,7 +6,7 @@
 #include "dnssec/canonical.h"
 #include "dnssec/ds.h"
 #include "tpkg/unit/signing.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
 
 struct sample {
 	struct version *version;

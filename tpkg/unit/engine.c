@@ -4,7 +4,7 @@
 #include "store/edit.h"
 #include "store/members.h"
 #include "tpkg/unit/engine_rig.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
 
 #define DS "DS 1 13 2 0000000000000000000000000000000000000000000000000000000000000000\n"
 #define STALE_SIGNATURE "RRSIG A 13 2 3600 20200101000000 20190101000000 1 example. AAAA\n"

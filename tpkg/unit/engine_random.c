@@ -263,7 +263,7 @@ static void step(struct history *history)
 
 static void run_histories(enum denial denial, bool opt_out)
 {
-	for (uint64_t seed = 1; seed <= SEEDS; seed++) {
+	for (uint64_t seed = 1; seed <= times_wanted(SEEDS); seed++) {
 		struct history history = {.seed = seed * 8 + (uint64_t)denial * 2 + opt_out};
 		struct rig *rig = &history.rig;
 

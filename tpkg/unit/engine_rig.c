@@ -5,7 +5,8 @@
 #include "store/builder.h"
 #include "store/edit.h"
 #include "store/members.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
+#include "zonefile/reader.h"
 
 static enum zonefile_verdict collect(void *context, const struct record *record,
 				     const struct zonefile_place *place, struct error *why)

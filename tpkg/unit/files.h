@@ -3,7 +3,8 @@
 #define TPKG_UNIT_FILES_H
 
 #include "store/format.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
+#include "util/buffer.h"
 
 /* The caller frees it. */
 struct buffer contents_of(const char *path);

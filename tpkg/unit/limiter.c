@@ -139,11 +139,9 @@ TEST(the_end_of_a_block_is_logged)
 	ck_assert(offer("10.0.1.1", 30) && offer("10.0.2.1", 30) && offer("10.0.3.1", 30));
 	offer("10.0.4.1", 1);
 	ck_assert(file_read(path, &log, &error));
-	ck_assert(strstr(buffer_text(&log),
-			 "ratelimit unblock *. type wildcard target 192.0.2.0/24 "
-			 "query 192.0.2.7 A\n"));
-	ck_assert(strstr(buffer_text(&log),
-			 "ratelimit unblock ~ type wildcard target 2001:db8::/64 "
-			 "query 10.0.4.1 A (bucket collision)\n"));
+	assert_contains(buffer_text(&log), "ratelimit unblock *. type wildcard target 192.0.2.0/24 "
+					   "query 192.0.2.7 A\n");
+	assert_contains(buffer_text(&log), "ratelimit unblock ~ type wildcard target 2001:db8::/64 "
+					   "query 10.0.4.1 A (bucket collision)\n");
 	buffer_free(&log);
 }

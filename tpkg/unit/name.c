@@ -42,7 +42,7 @@ TEST(malformed_text_names_its_fault)
 		struct error error;
 
 		ck_assert(!name_parse(cases[i][0], strlen(cases[i][0]), NAME_ROOT, out, &error));
-		ck_assert_ptr_nonnull(strstr(error.text, cases[i][1]));
+		assert_contains(error.text, cases[i][1]);
 	}
 }
 

@@ -5,78 +5,22 @@
 
 #include "config/document.h"
 #include "config/keys.h"
-#include "sign/policy.h"
-#include "tpkg/unit/unit.h"
-#include "util/file.h"
+#include "tpkg/unit/conf_text.h"
 
 #define SECRET "c2VjcmV0IHNlY3JldCBzZWNyZXQh"
-
-static struct options *options;
-
-static const char *save(const char *name, const char *text)
-{
-	const char *path = scratch_path(name);
-	struct error error;
-
-	ck_assert(file_make_parents(path, &error));
-	ck_assert(file_replace(path, text, strlen(text), &error));
-	return path;
-}
-
-static bool attempt(const char *text)
-{
-	options_free(options);
-	options = options_new();
-	return options_read(options, save("nsd.conf", text));
-}
-
-static void load(const char *text)
-{
-	ck_assert_msg(attempt(text), "%s", options->notes.items[0].text);
-}
-
-static const struct zone_options *zone(const char *name)
-{
-	const struct zone_options *found = zone_list_find(&options->zones, wire(name));
-
-	ck_assert_ptr_nonnull(found);
-	return found;
-}
 
 static const char *zonefile(const char *name)
 {
 	static char *path;
 
 	free(path);
-	path = zone_path(zone(name), zone(name)->zonefile_template);
+	path = zone_path(conf_zone(name), conf_zone(name)->zonefile_template);
 	return path;
-}
-
-static void expect_only_note(enum note_kind kind, unsigned line, const char *part)
-{
-	const struct note *note = &options->notes.items[0];
-
-	ck_assert_msg(options->notes.kept == 1, "%zu notes for \"%s\"", options->notes.kept, part);
-	ck_assert_msg(strstr(note->text, part), "\"%s\" lacks \"%s\"", note->text, part);
-	ck_assert_int_eq(note->kind, kind);
-	ck_assert_uint_eq(note->place.line, line);
-}
-
-static void expect_error(const char *text, unsigned line, const char *part)
-{
-	ck_assert_msg(!attempt(text), "accepted: %s", text);
-	expect_only_note(NOTE_ERROR, line, part);
-}
-
-static void expect_warning(const char *text, unsigned line, const char *part)
-{
-	load(text);
-	expect_only_note(NOTE_WARNING, line, part);
 }
 
 TEST(an_empty_file_gives_the_defaults)
 {
-	load("");
+	conf_load("");
 	ck_assert_uint_eq(options->notes.kept, 0);
 	ck_assert_uint_eq(options->server.sockets.port, 53);
 	ck_assert_int_eq(options->server.listener.tcp_timeout_ms, 120000);
@@ -90,7 +34,7 @@ TEST(an_empty_file_gives_the_defaults)
 
 TEST(each_row_fits_its_field)
 {
-	load("");
+	conf_load("");
 	for (size_t i = 0; i < options->document->schema.count; i++) {
 		const struct option_spec *row = &options->document->schema.options[i];
 
@@ -112,8 +56,9 @@ TEST(each_row_fits_its_field)
 
 TEST(words_are_split_as_nsd_splits_them)
 {
-	load("Server: identity: a#b version:\"c # \\\" d\"port:\n\t# a comment\r\n 54 username: x:\r"
-	     "verify: verifier: prog \"two words\" \"\"\n  \"port:\" a\\ b ::1 enable: yes");
+	conf_load(
+		"Server: identity: a#b version:\"c # \\\" d\"port:\n\t# a comment\r\n 54 username: x:\r"
+		"verify: verifier: prog \"two words\" \"\"\n  \"port:\" a\\ b ::1 enable: yes");
 	ck_assert_str_eq(options->server.answer.identity, "a#b");
 	ck_assert_str_eq(options->server.answer.version, "c # \\\" d");
 	ck_assert_uint_eq(options->server.sockets.port, 54);
@@ -127,8 +72,9 @@ TEST(words_are_split_as_nsd_splits_them)
 
 TEST(server_options_reach_the_structs_of_those_who_use_them)
 {
-	load("server: ip4-only: yes reuseport: yes server-count: 3 hide-version: yes identity: \"\""
-	     " nsid: ascii_hi xfrd-reload-timeout: -1 xfrdfile: /dev/null database: \"\"");
+	conf_load(
+		"server: ip4-only: yes reuseport: yes server-count: 3 hide-version: yes identity: \"\""
+		" nsid: ascii_hi xfrd-reload-timeout: -1 xfrdfile: /dev/null database: \"\"");
 	ck_assert(options->server.sockets.no_ip6 && !options->server.sockets.no_ip4);
 	ck_assert(options->verify.sockets.no_ip6);
 	ck_assert_uint_eq(options->server.sockets.reuseport, 3);
@@ -148,15 +94,15 @@ TEST(the_command_line_beats_the_file_and_adds_to_its_lists)
 
 	options = options_new();
 	ck_assert(!options_override(options, "port", "x", &error));
-	ck_assert_ptr_nonnull(strstr(error.text, "port: expected a number"));
+	assert_contains(error.text, "port: expected a number");
 	options_free(options);
 
 	options = options_new();
 	ck_assert(options_override(options, "port", "5300", &error));
 	ck_assert(options_override(options, "identity", "flag", &error));
 	ck_assert(options_override(options, "ip-address", "::1", &error));
-	ck_assert(options_read(options, save("nsd.conf", "server: port: 1 identity: file "
-							 "interface: 127.0.0.1")));
+	ck_assert(options_read(options, conf_save("nsd.conf", "server: port: 1 identity: file "
+							      "interface: 127.0.0.1")));
 	ck_assert_uint_eq(options->server.sockets.port, 5300);
 	ck_assert_str_eq(options->server.answer.identity, "flag");
 	ck_assert_uint_eq(options->server.ip_addresses.count, 2);
@@ -164,15 +110,15 @@ TEST(the_command_line_beats_the_file_and_adds_to_its_lists)
 
 TEST(a_pattern_takes_effect_where_it_is_included)
 {
-	load("pattern: name: base notify: ::2 NOKEY notify-retry: 2 zonefile: %s.zone\n"
-	     "pattern: name: p include-pattern: base ixfr-number: 9\n"
-	     "zone: name: A zonefile: own notify: ::1 NOKEY notify-retry: 1 store-ixfr: yes\n"
-	     "      include-pattern: p notify: ::3@54 NOKEY ixfr-number: 3\n"
-	     "zone: name: b include-pattern: p zonefile: own");
+	conf_load("pattern: name: base notify: ::2 NOKEY notify-retry: 2 zonefile: %s.zone\n"
+		  "pattern: name: p include-pattern: base ixfr-number: 9\n"
+		  "zone: name: A zonefile: own notify: ::1 NOKEY notify-retry: 1 store-ixfr: yes\n"
+		  "      include-pattern: p notify: ::3@54 NOKEY ixfr-number: 3\n"
+		  "zone: name: b include-pattern: p zonefile: own");
 
-	const struct zone_settings *settings = zone("a")->settings;
+	const struct zone_settings *settings = conf_zone("a")->settings;
 
-	ck_assert_str_eq(zone("a")->label, "A");
+	ck_assert_str_eq(conf_zone("a")->label, "A");
 	ck_assert_str_eq(zonefile("a"), "A.zone");
 	ck_assert_str_eq(zonefile("b"), "own");
 	ck_assert_uint_eq(settings->xfr.notify_retry, 2);
@@ -181,26 +127,26 @@ TEST(a_pattern_takes_effect_where_it_is_included)
 	ck_assert_uint_eq(settings->xfr.notify.count, 3);
 	ck_assert_str_eq(address_text(&settings->xfr.notify.items[1].address).text, "::2@53");
 	ck_assert_str_eq(address_text(&settings->xfr.notify.items[2].address).text, "::3@54");
-	ck_assert_uint_eq(zone("b")->settings->xfr.notify.count, 1);
+	ck_assert_uint_eq(conf_zone("b")->settings->xfr.notify.count, 1);
 }
 
 TEST(zones_that_are_configured_alike_share_their_settings)
 {
-	load("zone: name: a zonefile: a notify: ::1 NOKEY\n"
-	     "zone: notify: \"::1\" NOKEY zonefile: b name: b\n"
-	     "zone: name: c zonefile: c notify: ::2 NOKEY");
-	ck_assert_ptr_eq(zone("a")->settings, zone("b")->settings);
-	ck_assert_ptr_ne(zone("a")->settings, zone("c")->settings);
+	conf_load("zone: name: a zonefile: a notify: ::1 NOKEY\n"
+		  "zone: notify: \"::1\" NOKEY zonefile: b name: b\n"
+		  "zone: name: c zonefile: c notify: ::2 NOKEY");
+	ck_assert_ptr_eq(conf_zone("a")->settings, conf_zone("b")->settings);
+	ck_assert_ptr_ne(conf_zone("a")->settings, conf_zone("c")->settings);
 }
 
 TEST(access_lists_and_peers_find_keys_that_are_defined_later)
 {
-	load("zone: name: a request-xfr: AXFR ::1 k request-xfr: UDP ::2 NOKEY\n"
-	     "  provide-xfr: 10.0.0.0/8 BLOCKED allow-query: ::/0 K.\n"
-	     "  min-expire-time: refresh+retry+1 size-limit-xfr: 5000000000\n"
-	     "key: name: k secret: \"YW\r\n Jj\"");
+	conf_load("zone: name: a request-xfr: AXFR ::1 k request-xfr: UDP ::2 NOKEY\n"
+		  "  provide-xfr: 10.0.0.0/8 BLOCKED allow-query: ::/0 K.\n"
+		  "  min-expire-time: refresh+retry+1 size-limit-xfr: 5000000000\n"
+		  "key: name: k secret: \"YW\r\n Jj\"");
 
-	const struct zone_settings *settings = zone("a")->settings;
+	const struct zone_settings *settings = conf_zone("a")->settings;
 	const struct peer *primaries = settings->xfr.request_xfr.items;
 	const struct tsig_key *key = key_find(&options->keys, "k");
 
@@ -212,17 +158,17 @@ TEST(access_lists_and_peers_find_keys_that_are_defined_later)
 	ck_assert_ptr_eq(settings->allow_query.entries[0].key, key);
 	ck_assert(settings->xfr.min_expire_from_timers);
 	ck_assert_uint_eq(settings->xfr.size_limit_xfr, 5000000000);
-	ck_assert(options_is_secondary(zone("a")));
+	ck_assert(options_is_secondary(conf_zone("a")));
 	ck_assert_ptr_null(zonefile("a"));
 }
 
 TEST(templates_give_the_same_files_as_in_nsd)
 {
-	load("pattern: name: p zonefile: %s|%1|%2|%3|%z|%y|%x|%%|%q|%\n"
-	     "zone: name: Ab.cd.Ef. include-pattern: p\n"
-	     "zone: name: . include-pattern: p\n"
-	     "zone: name: 0/25.a include-pattern: p\n"
-	     "zone: name: up zonefile: ../%s");
+	conf_load("pattern: name: p zonefile: %s|%1|%2|%3|%z|%y|%x|%%|%q|%\n"
+		  "zone: name: Ab.cd.Ef. include-pattern: p\n"
+		  "zone: name: . include-pattern: p\n"
+		  "zone: name: 0/25.a include-pattern: p\n"
+		  "zone: name: up zonefile: ../%s");
 	ck_assert_str_eq(zonefile("ab.cd.ef"), "Ab.cd.Ef.|A|b|.|ef|cd|ab|%%|%q|%");
 	ck_assert_str_eq(zonefile("."), ".|.|.|.|.|.|.|%%|%q|%");
 	ck_assert_str_eq(zonefile("0/25.a"), "0/25.a|0|/|2|a|0\\04725|.|%%|%q|%");
@@ -241,16 +187,16 @@ TEST(includes_stand_anywhere_and_globs_are_sorted)
 {
 	char *text = xasprintf("include: \"%s\"\ninclude: %s\nkey: name: k secret: include: %s",
 			       scratch_path("d/*.conf"), scratch_path("d/*.none"),
-			       save("secret", "YWJj"));
+			       conf_save("secret", "YWJj"));
 
-	save("d/2.conf", "\xef\xbb\xbfzone: name: b zonefile: b");
-	save("d/1.conf", "zone: name: a zonefile: a");
-	load(text);
+	conf_save("d/2.conf", "\xef\xbb\xbfzone: name: b zonefile: b");
+	conf_save("d/1.conf", "zone: name: a zonefile: a");
+	conf_load(text);
 	ck_assert_str_eq(options->zones.items[0]->label, "a");
 	ck_assert_str_eq(options->zones.items[1]->label, "b");
 	ck_assert_mem_eq(key_find(&options->keys, "k")->secret, "abc", 3);
 
-	save("d/3.conf", "\n\nzone: name: A. zonefile: c");
+	conf_save("d/3.conf", "\n\nzone: name: A. zonefile: c");
 	expect_error(text, 3, "d/1.conf:1");
 	ck_assert_str_eq(options->notes.items[0].place.file, scratch_path("d/3.conf"));
 	free(text);
@@ -305,12 +251,12 @@ TEST(an_error_names_its_line_and_cause_once)
 
 TEST(xdp_is_refused_in_a_build_without_it_unless_it_is_off)
 {
-	load("server: statistics: 0 xdp-interface: \"\" xdp-force-copy: no\n"
-	     "dnstap: dnstap-enable: no\n"
-	     "remote-control: control-enable: no control-interface: ::1 control-port: 1");
+	conf_load("server: statistics: 0 xdp-interface: \"\" xdp-force-copy: no\n"
+		  "dnstap: dnstap-enable: no\n"
+		  "remote-control: control-enable: no control-interface: ::1 control-port: 1");
 	ck_assert_uint_eq(options->notes.kept, 0);
 	if (xdp_is_built())
-		load("server:\n xdp-interface: eth0");
+		conf_load("server:\n xdp-interface: eth0");
 	else
 		expect_error("server:\n xdp-interface: eth0", 2, "no libxdp");
 }
@@ -320,9 +266,10 @@ TEST(xdp_is_refused_in_a_build_without_it_unless_it_is_off)
 
 TEST(a_primary_with_a_tls_auth_is_on_port_853)
 {
-	load("zone: name: a request-xfr: AXFR ::1 NOKEY t request-xfr: ::1@5 NOKEY t\n" TLS_AUTH);
+	conf_load(
+		"zone: name: a request-xfr: AXFR ::1 NOKEY t request-xfr: ::1@5 NOKEY t\n" TLS_AUTH);
 
-	const struct peer *primaries = zone("a.")->settings->xfr.request_xfr.items;
+	const struct peer *primaries = conf_zone("a.")->settings->xfr.request_xfr.items;
 
 	ck_assert_uint_eq(address_port(&primaries[0].address), 853);
 	ck_assert_uint_eq(address_port(&primaries[1].address), 5);
@@ -352,8 +299,8 @@ TEST(what_would_weaken_tls_is_an_error_or_a_warning)
 
 TEST(servers_and_cpus_are_checked_against_each_other)
 {
-	load("server: server-count: 12 ip-address: ::1 servers=\"4-2 3 12\" bindtodevice=yes\n"
-	     "cpu-affinity: 0 \"2 3\" server-12-cpu-affinity: 3");
+	conf_load("server: server-count: 12 ip-address: ::1 servers=\"4-2 3 12\" bindtodevice=yes\n"
+		  "cpu-affinity: 0 \"2 3\" server-12-cpu-affinity: 3");
 	ck_assert_uint_eq(options->notes.kept, 0);
 	ck_assert_uint_eq(options->server.ip_addresses.items->servers.count, 4);
 	ck_assert_uint_eq(options->server.affinity.cpus.count, 3);
@@ -372,13 +319,13 @@ TEST(servers_and_cpus_are_checked_against_each_other)
 
 TEST(control_is_on_the_loopback_addresses_unless_others_are_named)
 {
-	load("");
+	conf_load("");
 	ck_assert(options->control.is_unasked && options->control.port == 8952);
 	ck_assert_uint_eq(options->control.addresses.count, 2);
-	load("remote-control: control-interface: eth0 control-interface: /run/control");
+	conf_load("remote-control: control-interface: eth0 control-interface: /run/control");
 	ck_assert(!options->control.is_unasked && options->control.sockets.count == 1);
 	ck_assert_uint_eq(options->control.addresses.count, 1);
-	load("remote-control: control-enable: no");
+	conf_load("remote-control: control-enable: no");
 	ck_assert_uint_eq(options->control.addresses.count, 0);
 }
 
@@ -404,87 +351,16 @@ TEST(no_message_holds_a_secret)
 	};
 
 	for (size_t i = 0; i < COUNT_OF(texts); i++) {
-		ck_assert_msg(!attempt(texts[i]), "accepted: %s", texts[i]);
+		ck_assert_msg(!conf_attempt(texts[i]), "accepted: %s", texts[i]);
 		for (size_t j = 0; j < options->notes.kept; j++)
 			ck_assert_msg(!strstr(options->notes.items[j].text, SECRET), "%s",
 				      texts[i]);
 	}
 }
 
-TEST(zones_inherit_from_the_verify_clause)
-{
-	load("zone: name: a zonefile: a\n"
-	     "zone: name: b zonefile: b verifier: own verifier-timeout: 0 verifier-feed-zone: yes\n"
-	     "zone: name: c zonefile: c verify-zone: no\n"
-	     "verify: enable: yes verifier: global verifier-timeout: 7 verifier-feed-zone: no");
-
-	const struct verifier *a = options_verifier(zone("a"));
-	const struct verifier *b = options_verifier(zone("b"));
-
-	ck_assert_uint_eq(options->notes.kept, 0);
-	ck_assert(options->verify.in_use);
-	ck_assert_str_eq(a->argv[0], "global");
-	ck_assert(a->timeout == 7 && !a->feed_zone);
-	ck_assert_str_eq(b->argv[0], "own");
-	ck_assert(b->timeout == 0 && b->feed_zone);
-	ck_assert_ptr_null(options_verifier(zone("c")));
-}
-
-TEST(without_a_verify_clause_a_verifier_is_enough)
-{
-	load("server: verifier-count: 4 verifier-timeout: 9 verifier-feed-zone: no\n"
-	     "  verify-ip-address: ::1 verify-port: 99\n"
-	     "pattern: name: p verifier: check verifier-timeout: 1\n"
-	     "zone: name: a zonefile: a include-pattern: p verifier-timeout: inherit\n"
-	     "zone: name: b zonefile: b\n"
-	     "zone: name: c zonefile: c verify-zone: no include-pattern: p");
-	ck_assert_uint_eq(options->notes.kept, 0);
-	ck_assert_str_eq(options_verifier(zone("a"))->argv[0], "check");
-	ck_assert_uint_eq(options_verifier(zone("a"))->timeout, 9);
-	ck_assert(!options_verifier(zone("a"))->feed_zone);
-	ck_assert_ptr_null(options_verifier(zone("b")));
-	ck_assert_ptr_null(options_verifier(zone("c")));
-	ck_assert(options->verify.in_use);
-	ck_assert_uint_eq(options->verify.verifier_count, 4);
-	ck_assert_uint_eq(options->verify.sockets.port, 99);
-	ck_assert_str_eq(options->verify.ip_addresses.items[0].text, "::1");
-}
-
-TEST(a_verifier_that_would_never_run_gets_a_warning)
-{
-	expect_warning("verify:\nzone: name: a zonefile: a\n verifier: v", 3, "enable: yes");
-	ck_assert_ptr_null(options_verifier(zone("a")));
-	expect_warning("verify: verifier: v\nzone: name: a zonefile: a", 1, "enable: yes");
-	expect_warning("zone: name: a zonefile: a verifier: v verify-zone: no", 1,
-		       "verify-zone: no");
-	expect_warning(
-		"verify: enable: yes verify-zones: no\nzone: name: a zonefile: a verifier: v", 2,
-		"verify-zones: no");
-	expect_warning("zone: name: a zonefile: a verifier: v\n verifier: w", 1, "replaces it");
-	expect_warning("verify: enable: yes verifier: v\nzone: name: a zonefile: a verifier: w", 1,
-		       "no verified zone uses it");
-	expect_warning("zone: name: a zonefile: a verifier: \"v -x\"", 1, "one program");
-	expect_warning("zone: name: a zonefile: a verifier: sh -c 'a b'", 1, "single quotes");
-}
-
-TEST(a_zone_without_a_verifier_is_gated_only_if_it_asks)
-{
-	expect_warning("verify: enable: yes\nzone: name: a zonefile: a", 2, "will be published");
-	ck_assert_ptr_null(options_verifier(zone("a")));
-	expect_warning("zone: name: a zonefile: a verify-zone: yes", 1, "will be refused");
-	ck_assert_ptr_null(options_verifier(zone("a"))->argv);
-}
-
-TEST(a_patterns_verifier_is_ready_for_zones_that_are_added)
-{
-	load("pattern: name: p verifier: v");
-	ck_assert_uint_eq(options->notes.kept, 0);
-	ck_assert(options->verify.in_use);
-}
-
 TEST(the_daemon_can_run_with_a_zone_that_has_no_source)
 {
-	load("zone: name: a");
+	conf_load("zone: name: a");
 	expect_only_note(NOTE_MISTAKE, 1, "no zonefile");
 }
 
@@ -546,58 +422,6 @@ TEST(any_run_of_tokens_is_read_to_its_end)
 	ck_assert(accepted > 0 && accepted < 300);
 }
 
-#define POLICY "dnssec-policy:\n name: p\n"
-#define SIGNED_ZONE "zone:\n name: example\n zonefile: z\n sign-zone: p\n"
-
-TEST(a_signed_zone_has_a_sound_policy_and_is_audited)
-{
-	load(SIGNED_ZONE POLICY "zone:\n name: other\n zonefile: z\n sign-zone: p\n audit: no\n");
-
-	const struct sign_policy *policy = zone("example.")->settings->sign.policy;
-
-	ck_assert(policy->keys.algorithm == 13 && !policy->nsec3 && !policy->combined_key);
-	ck_assert(zone("example.")->settings->audit && !zone("other.")->settings->audit);
-
-	load(SIGNED_ZONE POLICY " signature-validity: 10m\n algorithm: RSASHA256\n");
-	policy = zone("example.")->settings->sign.policy;
-	ck_assert(policy->refresh == 300 && policy->dnskey_ttl == 300);
-	ck_assert_uint_eq(policy->keys.zsk_bits, 2048);
-}
-
-TEST(an_unsound_signing_policy_is_an_error_at_its_line)
-{
-	static const char *const cases[][2] = {
-		{" signature-refresh: 14d\n", "must together stay below signature-validity"},
-		{" signature-jitter: 1w\n", "must together stay below"},
-		{" signature-refresh: 0\n", "would expire"},
-		{" dnskey-ttl: 8d\n", "outlasts the signatures"},
-		{" soa-minimum: 8d\n", "outlasts the signatures"},
-		{" nsec3-opt-out: yes\n", "needs \"nsec3: yes\""},
-		{" nsec3-salt: ab\n", "need \"nsec3: yes\""},
-		{" nsec3-salt: xy\n nsec3: yes\n", "hexadecimal"},
-		{" nsec3-iterations: 101\n nsec3: yes\n", "max-nsec3-iterations of 100"},
-		{" ksk-bits: 2048\n", "have 256 bits"},
-		{" zsk-bits: 512\n algorithm: 8\n", "from 1024 to 4096"},
-		{" algorithm: 5\n", "expected 8, 10"},
-		{" zsk-lifetime: 2h\n", "that a new key needs"},
-		{" zsk-lifetime: 1y\n combined-key: yes\n", "there is no ZSK"},
-		{" serial: date\n", "expected counter"},
-		{" zonemd: md5\n", "sha384"},
-		{" store-keys-in: hsm\n", "not defined"},
-	};
-
-	for (size_t i = 0; i < COUNT_OF(cases); i++) {
-		char *text = xasprintf(POLICY "%s" SIGNED_ZONE, cases[i][0]);
-
-		expect_error(text, 3, cases[i][1]);
-		free(text);
-	}
-	expect_error(SIGNED_ZONE, 4, "the name of a dnssec-policy");
-	expect_error(POLICY POLICY, 3, "is taken");
-	expect_error(SIGNED_ZONE POLICY "server:\n xfrdfile: \"\"\n", 4, "key-directory");
-	load(SIGNED_ZONE POLICY " key-directory: keys\nserver:\n xfrdfile: \"\"\n");
-}
-
 TEST(an_option_that_cannot_take_effect_gets_a_warning)
 {
 	static const char *const cases[][2] = {
@@ -612,20 +436,21 @@ TEST(an_option_that_cannot_take_effect_gets_a_warning)
 	};
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
-		load(cases[i][0]);
+		conf_load(cases[i][0]);
 		expect_only_note(NOTE_WARNING, 1, cases[i][1]);
 	}
-	load("server: tls-port: 853 tls-service-ocsp: \"\" metrics-port: 9200 metrics-enable: no");
+	conf_load(
+		"server: tls-port: 853 tls-service-ocsp: \"\" metrics-port: 9200 metrics-enable: no");
 	ck_assert_uint_eq(options->notes.kept, 0);
 }
 
 TEST(the_folder_that_a_daemon_started_in_is_no_pattern)
 {
 	const char *folder = scratch_path("a[1]{b,c}\\d");
-	const char *path = save("nsd.conf", "include: one.conf include: more/*.conf");
+	const char *path = conf_save("nsd.conf", "include: one.conf include: more/*.conf");
 
-	save("a[1]{b,c}\\d/one.conf", "zone: name: one zonefile: a");
-	save("a[1]{b,c}\\d/more/two.conf", "zone: name: two zonefile: a");
+	conf_save("a[1]{b,c}\\d/one.conf", "zone: name: one zonefile: a");
+	conf_save("a[1]{b,c}\\d/more/two.conf", "zone: name: two zonefile: a");
 	options = options_new();
 	options->document->folder = folder;
 	ck_assert_msg(options_read(options, path), "%s", options->notes.items[0].text);

@@ -1,6 +1,6 @@
 /*
  * However a version came about, by edits, folds or rebases, it must be indistinguishable from an
- * image built afresh from its records. OVERLAY_SEEDS=n in the environment makes a longer run.
+ * image built afresh from its records.
  */
 #include <stdlib.h>
 
@@ -317,10 +317,7 @@ static void run_trial(struct plan plan, unsigned seed)
 
 static void run_trials(struct plan plan)
 {
-	const char *wanted = getenv("OVERLAY_SEEDS");
-	unsigned long seeds = wanted ? strtoul(wanted, NULL, 10) : SEEDS;
-
-	for (unsigned seed = 1; seed <= seeds; seed++)
+	for (unsigned seed = 1; seed <= times_wanted(SEEDS); seed++)
 		run_trial(plan, seed);
 }
 

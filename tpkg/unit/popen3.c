@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
 #include "util/file.h"
 
 static char *const environment[] = {"GREETING=hello", NULL};

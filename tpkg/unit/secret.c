@@ -8,7 +8,7 @@
 #include "dnssec/p256.h"
 #include "sign/p256_signer.h"
 #include "tpkg/unit/signing.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
 
 static const uint8_t text[] = "Any start of this sentence is something that a key can sign for us.";
 

@@ -8,7 +8,7 @@
 #include "options.h"
 #include "sign/state.h"
 #include "tpkg/unit/caches.h"
-#include "tpkg/unit/zone_text.h"
+#include "tpkg/unit/unit.h"
 
 enum {
 	HOUR = 3600,

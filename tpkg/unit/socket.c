@@ -79,8 +79,8 @@ TEST(a_family_that_is_off_is_left_out_or_refused)
 	for (size_t i = 0; i < sockets.count; i++)
 		ck_assert_int_eq(address_family(&sockets.items[i].address), AF_INET);
 	ck_assert(!sockets_open(&sockets, "::1", &options, &error));
-	ck_assert_ptr_nonnull(strstr(error.text, "do-ip6"));
+	assert_contains(error.text, "do-ip6");
 	options.no_ip4 = true;
 	ck_assert(!sockets_open_wildcard(&sockets, &options, &error));
-	ck_assert_ptr_nonnull(strstr(error.text, "nothing to listen on"));
+	assert_contains(error.text, "nothing to listen on");
 }

@@ -12,8 +12,8 @@
 #include "store/image.h"
 #include "store/walk.h"
 #include "tpkg/unit/model.h"
+#include "tpkg/unit/unit.h"
 #include "tpkg/unit/versions.h"
-#include "tpkg/unit/zone_text.h"
 
 enum {
 	KB = 1024
@@ -161,8 +161,14 @@ TEST(random_zones_give_the_same_image_under_a_tiny_limit)
 	}
 }
 
+/* AddressSanitizer has a heap of its own, of which mallinfo2() knows nothing. */
+__attribute__((weak)) size_t __sanitizer_get_current_allocated_bytes(void);
+
 static size_t heap_in_use(void)
 {
+	if (__sanitizer_get_current_allocated_bytes)
+		return __sanitizer_get_current_allocated_bytes();
+
 	struct mallinfo2 usage = mallinfo2();
 
 	return usage.uordblks + usage.hblkhd;
@@ -176,6 +182,7 @@ TEST(a_large_zone_stays_within_the_limit_and_has_right_caches)
 	struct builder *builder = stage(&zone, &spill);
 	struct error error;
 
+	ck_assert_uint_ge(before, zone.count * sizeof(*zone.records));
 	ck_assert_uint_le(heap_in_use(), before + spill.heap);
 	struct version *version = builder_finish(builder, &error);
 	uint8_t owner[NAME_WIRE_MAX];

@@ -63,7 +63,7 @@ static void expect_end(const char *failure)
 	RUN_UNTIL(seen.ends);
 	run_for(5);
 	ck_assert_uint_eq(seen.ends, 1);
-	ck_assert_msg(strstr(seen.failure.text, failure), "%s", seen.failure.text);
+	assert_contains(seen.failure.text, failure);
 	seen.ends = 0;
 }
 
@@ -299,7 +299,7 @@ TEST(only_a_stale_socket_file_is_replaced)
 	ck_assert_int_eq(stat(path, &status), 0);
 	ck_assert_uint_eq(status.st_mode & 0777, 0660);
 	ck_assert_int_eq(stream_listen_unix(path, &error), -1);
-	ck_assert_ptr_nonnull(strstr(error.text, "a running process answers"));
+	assert_contains(error.text, "a running process answers");
 	close(first);
 	ck_assert_int_ge(stream_listen_unix(path, &error), 0);
 

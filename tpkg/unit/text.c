@@ -33,9 +33,9 @@ TEST(marks_and_utf16_give_plain_utf8)
 
 TEST(broken_utf16_and_utf32_are_named)
 {
-	ck_assert_ptr_nonnull(strstr(DECODED("\xff\xfex\0y"), "UTF-16"));
-	ck_assert_ptr_nonnull(strstr(DECODED("\xfe\xff\xd8\x3d\0x"), "UTF-16"));
-	ck_assert_ptr_nonnull(strstr(DECODED("\xff\xfe\0\0x\0\0\0"), "UTF-32"));
+	assert_contains(DECODED("\xff\xfex\0y"), "UTF-16");
+	assert_contains(DECODED("\xfe\xff\xd8\x3d\0x"), "UTF-16");
+	assert_contains(DECODED("\xff\xfe\0\0x\0\0\0"), "UTF-32");
 }
 
 TEST(lookalikes_are_found_but_not_within_letters)

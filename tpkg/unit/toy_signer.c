@@ -14,7 +14,8 @@
 
 #define ORIGIN ((const uint8_t *)"\7example")
 
-const char *const toy_names[TOY_NAMES] = {
+/* The apex comes first, and each name's parent is listed too. */
+static const char *const toy_names[TOY_NAMES] = {
 	"example.",     "a.example.",    "b.a.example.", "c.b.a.example.",  "d.b.a.example.",
 	"*.a.example.", "ns.a.example.", "m.example.",   "x.m.example.",    "y.x.m.example.",
 	"ns.example.",  "mail.example.", "z.example.",   "deep.z.example.",

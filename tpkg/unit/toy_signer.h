@@ -9,15 +9,12 @@
 #include "tpkg/unit/signing.h"
 
 enum {
-	TOY_NAMES = 14,
+	TOY_NAMES = 14, /* toy_signer.c lists them */
 	TOY_TTL = 300,
 	TOY_VALIDITY = 10000,
 	TOY_REFRESH = 3000, /* before expiry */
 	TOY_START = 1700000000
 };
-
-/* The apex comes first, and each name's parent is listed too. */
-extern const char *const toy_names[TOY_NAMES];
 
 enum {
 	HAS_A = 1 << 0,

@@ -1,14 +1,16 @@
 #include "tpkg/unit/unit.h"
 
-#include <ftw.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "dns/name.h"
 #include "util/arena.h"
+#include "util/file.h"
 #include "util/hash.h"
 
 enum {
@@ -62,18 +64,31 @@ const char *scratch_path(const char *name)
 	return arena_strdup(&arena, path);
 }
 
+const char *scratch_file(const char *name, const void *data, size_t size)
+{
+	const char *path = scratch_path(name);
+
+	/* Some file systems answer a truncation with a slow flush. */
+	unlink(path);
+
+	int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL, 0600);
+
+	ck_assert(descriptor >= 0 && file_write_all(descriptor, data, size));
+	close(descriptor);
+	return path;
+}
+
+unsigned times_wanted(unsigned usual)
+{
+	const char *factor = getenv("ASSAY_UNIT_EFFORT");
+
+	return usual * (factor ? MAX((unsigned)strtoul(factor, NULL, 10), 1) : 1);
+}
+
 uint32_t random_below(uint64_t *seed, uint32_t bound)
 {
 	*seed += HASH_ROOT_2;
 	return (uint32_t)(hash_mix(*seed, *seed ^ HASH_ROOT_3) % bound);
-}
-
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *where)
-{
-	(void)status;
-	(void)kind;
-	(void)where;
-	return remove(path);
 }
 
 int main(void)
@@ -86,6 +101,6 @@ int main(void)
 	int failed = srunner_ntests_failed(runner);
 
 	srunner_free(runner);
-	nftw(scratch, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+	file_remove_tree(scratch);
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

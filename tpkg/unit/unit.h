@@ -7,6 +7,7 @@
 
 #include <check.h>
 #include <stdint.h>
+#include <string.h>
 
 void unit_register(const char *file, const TTest *test);
 
@@ -23,11 +24,24 @@ void unit_register(const char *file, const TTest *test);
 	}                                                              \
 	static void name##_body(void)
 
+#define assert_contains(text, part)                                                        \
+	do {                                                                               \
+		const char *searched = (text);                                             \
+		ck_assert_msg(strstr(searched, part), "\"%s\" is not in \"%.500s\"", part, \
+			      searched);                                                   \
+	} while (0)
+
 /* The wire form of an absolute name. It lasts for the rest of the test. */
 const uint8_t *wire(const char *text);
 
 /* A path in a folder of the test's own, which is removed after the run. */
 const char *scratch_path(const char *name);
+
+/* Writes a file in the test's folder and returns its path. */
+const char *scratch_file(const char *name, const void *data, size_t size);
+
+/* How often a random trial runs: `usual`, times $ASSAY_UNIT_EFFORT. */
+unsigned times_wanted(unsigned usual);
 
 /* A repeatable pseudo-random number below `bound`, from a seed that it advances. */
 uint32_t random_below(uint64_t *seed, uint32_t bound);

@@ -4,9 +4,9 @@
 
 #include "dns/message.h"
 #include "net/listener.h"
-#include "net/loop.h"
+#include "tpkg/unit/files.h"
+#include "tpkg/unit/network.h"
 #include "tpkg/unit/versions.h"
-#include "util/log.h"
 
 enum {
 	SILENT = -1
@@ -48,7 +48,7 @@ static void listen_with(int first_rcode, int second_rcode)
 	static const struct listener_options options;
 	struct error error;
 
-	ck_assert(log_open_file(scratch_path("log"), &error));
+	log_to_scratch();
 	for (size_t i = 0; i < COUNT_OF(hearers); i++) {
 		struct hearer *hearer = &hearers[i];
 
@@ -81,14 +81,13 @@ static bool is_under_way(const struct notifier *notifier, const char *zone)
 
 static void run_to_the_end(struct notifier *notifier)
 {
-	while (is_under_way(notifier, "example."))
-		loop_step();
+	RUN_UNTIL(!is_under_way(notifier, "example."));
 	notifier_free(notifier);
 }
 
 TEST(each_secondary_is_told_until_it_acknowledges_or_retries_run_out)
 {
-	struct notifier *notifier = notifier_new(200);
+	struct notifier *notifier = notifier_new(1000);
 
 	listen_with(RCODE_REFUSED, RCODE_NOERROR);
 	announce(notifier, "example.", 1);
@@ -103,8 +102,7 @@ TEST(a_newer_serial_replaces_one_that_is_under_way)
 
 	listen_with(SILENT, RCODE_NOTIMP);
 	announce(notifier, "example.", 1);
-	while (!hearers[0].heard)
-		loop_step();
+	RUN_UNTIL(hearers[0].heard);
 	hearers[0].heard = 0;
 	hearers[0].rcode = RCODE_NOERROR;
 	announce(notifier, "example.", 2);
@@ -124,8 +122,7 @@ TEST(a_silent_secondary_takes_few_sockets_and_delays_no_other)
 		snprintf(zone, sizeof(zone), "zone%u.", i);
 		announce(notifier, zone, 1);
 	}
-	while (hearers[1].heard < 1000)
-		loop_step();
+	RUN_UNTIL(hearers[1].heard >= 1000);
 	ck_assert_uint_eq(hearers[0].heard, 64);
 	notifier_cancel(notifier, wire("zone7."));
 	ck_assert(!is_under_way(notifier, "zone7.") && is_under_way(notifier, "zone8."));

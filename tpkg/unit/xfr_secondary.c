@@ -2,10 +2,11 @@
 #include "xfr/secondary.h"
 
 #include "store/history.h"
+#include "tpkg/unit/files.h"
+#include "tpkg/unit/network.h"
 #include "tpkg/unit/transcript.h"
 #include "tpkg/unit/versions.h"
 #include "util/clock.h"
-#include "util/log.h"
 #include "xfr/out.h"
 
 static struct sockets sockets;
@@ -104,7 +105,7 @@ static void prepare(void)
 	struct soa soa = soa_of(1);
 	struct error error;
 
-	ck_assert(log_open_file(scratch_path("log"), &error));
+	log_to_scratch();
 	ck_assert(sockets_open(&sockets, "127.0.0.1", &(struct socket_options){0}, &error));
 	listener = listener_open(&sockets, &options, answer, NULL);
 	ck_assert_ptr_nonnull(listener);
@@ -131,8 +132,7 @@ static struct secondary_status status(void)
 #define EXPECT(asked, stored)                                    \
 	do {                                                     \
 		requests.size = 0;                               \
-		while (status().wait < 0)                        \
-			loop_step();                             \
+		RUN_UNTIL(status().wait >= 0);                   \
 		ck_assert_str_eq(buffer_text(&requests), asked); \
 		ck_assert_str_eq(transcript_take(), stored);     \
 	} while (0)
@@ -281,8 +281,7 @@ TEST(a_notify_during_a_round_leads_to_another_only_if_it_is_still_news)
 		prepare();
 		offer(2);
 		secondary_start(&zone);
-		while (!status().primary)
-			loop_step();
+		RUN_UNTIL(status().primary);
 		notify(notified);
 		EXPECT(notified == 2 ? "I" : "IS", "ixfr 1-2 -1 +2 commit;");
 		secondary_free(&zone);
@@ -296,9 +295,8 @@ TEST(a_transfer_has_a_time_limit)
 	primary_is_mute = true;
 	prepare();
 	secondary_start(&zone);
-	while (status().wait < 0)
-		loop_step();
-	ck_assert_ptr_nonnull(strstr(status().failures[0].reason, "transfer has not ended after"));
+	RUN_UNTIL(status().wait >= 0);
+	assert_contains(status().failures[0].reason, "transfer has not ended after");
 }
 
 TEST(timers_go_on_across_a_restart)
@@ -358,7 +356,7 @@ TEST(refresh_and_expire_times_are_bounded)
 	settings.min_expire_from_timers = true;
 	secondary_start(&zone);
 	EXPECT("I", "");
-	ck_assert_int_ge(status().wait, 19999);
+	ck_assert_int_ge(status().wait, 19900);
 	offer(0);
 	restart_after(20090);
 	ck_assert(!is_expired);

@@ -1,7 +1,5 @@
 #include "xfr/state.h"
 
-#include <stdio.h>
-
 #include "tpkg/unit/unit.h"
 #include "util/file.h"
 
@@ -20,15 +18,8 @@ static void note(void *context, const struct zone_state *state)
 
 static enum state_result read_bytes(const void *data, size_t size)
 {
-	static const char *path;
-
-	path = path ? path : scratch_path("copy");
-
-	FILE *file = fopen(path, "w");
-
-	ck_assert(file && fwrite(data, 1, size, file) == size && fclose(file) == 0);
 	seen.size = 0;
-	return state_read(path, note, NULL, &error);
+	return state_read(scratch_file("copy", data, size), note, NULL, &error);
 }
 
 static struct buffer sample(void)
@@ -70,7 +61,7 @@ TEST(nothing_is_taken_from_a_damaged_file)
 		file.data[i] ^= 1;
 		ck_assert_int_eq(read_bytes(file.data, file.size), STATE_DAMAGED);
 		ck_assert_uint_eq(seen.size, 0);
-		ck_assert_ptr_nonnull(strstr(error.text, "copy: corrupt state file"));
+		assert_contains(error.text, "copy: corrupt state file");
 		file.data[i] ^= 1;
 	}
 	buffer_free(&file);

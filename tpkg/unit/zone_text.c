@@ -1,24 +1,6 @@
 #include "tpkg/unit/zone_text.h"
 
-#include <fcntl.h>
-#include <unistd.h>
-
 #include "dns/rdata.h"
-#include "util/file.h"
-
-const char *scratch_file(const char *name, const void *data, size_t size)
-{
-	const char *path = scratch_path(name);
-
-	/* Some file systems answer a truncation with a slow flush. */
-	unlink(path);
-
-	int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL, 0600);
-
-	ck_assert(descriptor >= 0 && file_write_all(descriptor, data, size));
-	close(descriptor);
-	return path;
-}
 
 static const char *without_folder(const char *text)
 {

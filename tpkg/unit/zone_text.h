@@ -15,17 +15,11 @@ struct reading {
 	uint8_t rdata[RDATA_MAX];
 };
 
-/* Writes a file in the test's folder and returns its path. */
-const char *scratch_file(const char *name, const void *data, size_t size);
-
 /* A source whose observer writes to the one reading, which this call empties. */
 struct zonefile_source observed_source(const char *path, struct reading **reading);
 
 /* The file is called "zone". The result lasts until the next call. */
 struct reading *read_bytes(const void *data, size_t size);
 struct reading *read_text(const char *text);
-
-#define assert_contains(text, part) \
-	ck_assert_msg(strstr(text, part), "\"%s\" is not in \"%.500s\"", part, text)
 
 #endif
