@@ -12,7 +12,6 @@ import bisect
 import functools
 import hashlib
 import struct
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,9 +25,9 @@ from cryptography.hazmat.primitives.asymmetric import ec, utils
 from dns.rdatatype import RdataType
 
 import registry
-from contenders import framed
+from harness.frames import framed
 from progress import progress
-from workload import Workload
+from workload import Workload, drafting, wire_name
 
 TTL = 3600
 DAY = 86400
@@ -37,13 +36,8 @@ NSEC3_HEAD = bytes([1, 1, 0, 0, 0, 20])  # SHA-1, opt-out, no iterations, no sal
 KEY_TYPES = "DNSKEY", "CDS", "CDNSKEY"
 
 
-def _wire(name: str) -> bytes:
-    return b"".join(bytes([len(label)]) + label.encode()
-                    for label in name.split(".") if label) + b"\0"
-
-
 def _record(owner: str, rdtype: RdataType, ttl: int, data: bytes) -> bytes:
-    return _wire(owner) + struct.pack("!HHIH", rdtype, 1, ttl, len(data)) + data
+    return wire_name(owner) + struct.pack("!HHIH", rdtype, 1, ttl, len(data)) + data
 
 
 @functools.cache
@@ -61,7 +55,7 @@ def _bitmap(types: str) -> bytes:
 
 
 def nsec3_label(name: str) -> str:
-    return base64.b32hexencode(hashlib.sha1(_wire(name)).digest()).decode().lower()
+    return base64.b32hexencode(hashlib.sha1(wire_name(name)).digest()).decode().lower()
 
 
 class Key:
@@ -72,7 +66,7 @@ class Key:
         self.text = f"257 3 13 {public.decode()}"
         tag = dns.dnssec.key_id(dns.rdata.from_text("IN", "DNSKEY", self.text))  # type: ignore
         start = int(time.time()) - DAY
-        self._fields = struct.pack("!IIH", start + LIFETIME, start, tag) + _wire(origin)
+        self._fields = struct.pack("!IIH", start + LIFETIME, start, tag) + wire_name(origin)
 
     def signature(self, owner: str, rdtype: RdataType, ttl: int, *data: bytes) -> bytes:
         head = struct.pack("!HBBI", rdtype, 13, owner.lstrip(".").count("."), ttl) + self._fields
@@ -173,7 +167,7 @@ class Registry:
     def _delegate(self, name: str, random: Random) -> list[bytes]:
         digest = struct.pack("!HBB", random.randrange(0x10000), 13, 2) + random.randbytes(32)
         self._delegations[name] = [
-            *(_record(name, RdataType.NS, TTL, _wire(host))
+            *(_record(name, RdataType.NS, TTL, wire_name(host))
               for _, _, host in registry.hosted(random, name)),
             *self._key.signed(name, RdataType.DS, TTL, digest)]
         return self._delegations[name]
@@ -189,7 +183,7 @@ class Registry:
         soa = self._key.signed(origin, RdataType.SOA, self._soa_ttl, self._soa)
         records = [soa[0], *self._soa_records, *removed, *soa, *added, soa[0]]
         self._soa_records = soa
-        return (struct.pack("!6H", 0, 0x8400, 1, len(records), 0, 0) + _wire(origin)
+        return (struct.pack("!6H", 0, 0x8400, 1, len(records), 0, 0) + wire_name(origin)
                 + struct.pack("!HH", RdataType.IXFR, 1) + b"".join(records))
 
 
@@ -206,13 +200,12 @@ def prepared(source: Workload, count: int) -> Workload:
     folder = source.folder / f"churn-{count}"
     if not folder.exists():
         progress(f"signing {count:,} updates")
-        with tempfile.TemporaryDirectory(prefix="draft-", dir=source.folder) as scratch:
-            draft = Workload(Path(scratch, "churn"), source.origin)
+        with drafting(folder) as scratch:
+            draft = Workload(scratch, source.origin)
             draft.folder.mkdir()
             zone = Registry(source, draft.zone)
             with updates_file(draft).open("wb") as file:
                 for number in range(count):
                     old = source.added_names(number - lag(count)) if number >= lag(count) else []
                     file.write(framed(zone.update(source.added_names(number), old)))
-            draft.folder.rename(folder)
     return Workload(folder, source.origin)

@@ -20,10 +20,6 @@ REFUSAL = re.compile(r"serial \d+ refused|DNSSEC, .*failed")  # in Assay's log, 
 ASSAY_SIGNING = "dnssec-policy:\n name: registry\n nsec3: yes\n nsec3-opt-out: yes"
 
 
-def _without_zone(lab: Lab, name: str) -> Authority:
-    return without_zone(lab, KINDS[name])
-
-
 def without_zone(lab: Lab, kind: type[Authority]) -> Authority:
     server = lab.add(kind)
     if isinstance(server, Nsd):
@@ -38,7 +34,7 @@ def without_zone(lab: Lab, kind: type[Authority]) -> Authority:
 
 def create(lab: Lab, name: str, workload: Workload, primary: Sequence[Remote] = ()) -> Authority:
     """A server that has never run, with one UDP worker and its own copy of the zone file."""
-    server = _without_zone(lab, name)
+    server = without_zone(lab, KINDS[name])
     shutil.copyfile(workload.zone, server.add_zone(workload.origin, primary=primary))
     return server
 
@@ -57,7 +53,7 @@ def create_checking(lab: Lab, name: str, workload: Workload, primary: Remote) ->
 
 def create_signer(lab: Lab, name: str, origin: str, unsigned: Path) -> Authority:
     """Assay or Knot, with no keys yet, as a primary that signs and takes dynamic updates."""
-    server = _without_zone(lab, name)
+    server = without_zone(lab, KINDS[name])
     file = shutil.copyfile(unsigned, server.folder / unsigned.name)
     if isinstance(server, Knot):
         sign_with_knot(server, origin, file)
@@ -92,10 +88,6 @@ def version(name: str) -> str:
         return run(peer("knotd"), "-V").stdout.strip()
     result = run((own if name == "Assay" else peer)("nsd"), "-v")
     return (result.stdout + result.stderr).splitlines()[0]
-
-
-def framed(message: bytes) -> bytes:
-    return len(message).to_bytes(2, "big") + message
 
 
 class Probe:

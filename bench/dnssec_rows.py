@@ -14,6 +14,7 @@ import usage
 import variants
 from contenders import Probe
 from harness import Assay, Authority, Failure
+from harness.frames import framed, receive
 from progress import progress
 from replay import Replay
 from report import OURS, Better, Figure, figure
@@ -128,15 +129,14 @@ def sign(session: Session) -> Iterator[Figure]:
 
 def _timed_dynamic_update(server: Authority, update: dns.message.Message, name: str) -> float:
     """Seconds until it is acknowledged, and `name` is served."""
-    request, probe = contenders.framed(update.to_wire()), Probe(server, name, "DS")
+    request, probe = framed(update.to_wire()), Probe(server, name, "DS")
     if server.lookup(name, "DS"):
         raise Failure(f"{server.name} has {name} before its update")
-    with (socket.create_connection((server.address, server.port), PATIENCE) as client,
-          client.makefile("rb") as stream):
+    with socket.create_connection((server.address, server.port), PATIENCE) as client:
         start = time.perf_counter()
         client.sendall(request)
-        reply = stream.read(int.from_bytes(stream.read(2), "big"))
-        if len(reply) < 12 or reply[3] & 0xF != dns.rcode.NOERROR:
+        reply = receive(client)
+        if reply[3] & 0xF != dns.rcode.NOERROR:
             raise Failure(f"{server.name} did not take the update:\n{server.log()[-2000:]}")
         return probe.seconds_since(start)
 

@@ -5,10 +5,7 @@
     nsd.conf, knot.conf the list of zones, to be included
     questions           one for each zone
 """
-import contextlib
 import os
-import tempfile
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +16,7 @@ import registry
 from harness import Authority, Failure, Knot, Lab, peer, run
 from progress import progress
 from sweep import sweep, write_questions
-from workload import PATIENCE
+from workload import PATIENCE, drafting
 
 ZONES_COMPARED = 100
 READERS = 16  # of small files that may have to come from the disk
@@ -36,17 +33,6 @@ def _records(number: int, name: str) -> list[registry.Record]:
             (name, "TXT", '"v=spf1 mx -all"'),
             (f"mail.{name}", "A", f"127.{host}"),
             (f"www.{name}", "CNAME", name)]
-
-
-@contextlib.contextmanager
-def drafting(folder: Path) -> Iterator[Path]:
-    """A folder that gets this name only once it is complete."""
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="draft-", dir=folder.parent) as scratch:
-        draft = Path(scratch, "workload")
-        draft.mkdir()
-        yield draft
-        draft.rename(folder)
 
 
 def _generate(folder: Path, count: int) -> None:
@@ -133,6 +119,7 @@ def generated(cache: Path, count: int) -> Estate:
     if not folder.exists():
         progress(f"generating {count:,} zones")
         with drafting(folder) as draft:
+            draft.mkdir()
             _generate(draft, count)
         os.sync()
     return Estate(folder, (folder / "names").read_text().split())

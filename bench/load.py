@@ -1,7 +1,7 @@
 """Query load from build/loadgen, with every answer held against a reference server's."""
 import json
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ import dns.message
 import usage
 from contenders import CORES
 from harness import Authority, Failure, own, run
+from harness.frames import unframed
 from harness.wire import Wire
 from workload import PATIENCE
 
@@ -26,13 +27,6 @@ class Outcome:
     user_seconds: float
     kernel_seconds: float
     generator_seconds: float
-
-
-def unframe(data: bytes) -> Iterator[bytes]:
-    while data:
-        end = 2 + int.from_bytes(data[:2], "big")
-        yield data[2:end]
-        data = data[end:]
 
 
 def contents(message: dns.message.Message) -> list[object]:
@@ -84,7 +78,7 @@ class Load:
                        after[1] - before[1], counts["busy_seconds"])
 
     def _compare_sample(self, server: Authority, every_one: bool) -> None:
-        sample = list(unframe(self._sample.read_bytes()))
+        sample = list(unframed(self._sample.read_bytes()))
         for wire in sample[::1 if every_one else 1 + len(sample) // SAMPLES_COMPARED]:
             response = dns.message.from_wire(wire)
             if not response.question:

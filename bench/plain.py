@@ -14,10 +14,9 @@ import dns.message
 import dns.rrset
 
 import registry
-from estate import drafting
 from progress import progress
 from sweep import write_questions
-from workload import UPDATES, Workload
+from workload import UPDATES, Workload, drafting
 
 QUESTIONS_MAX = 100_000
 
@@ -59,6 +58,7 @@ def generated(cache: Path, delegations: int) -> Plain:
     if not folder.exists():
         progress(f"generating an unsigned zone of {delegations:,} delegations")
         with drafting(folder) as scratch:
+            scratch.mkdir()
             draft = Plain(scratch, registry.ORIGIN)
             write_questions(draft.queries, itertools.islice(
                 _write_zone(draft, delegations), 0, None, -(-delegations // QUESTIONS_MAX)))

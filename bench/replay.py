@@ -13,8 +13,9 @@ import dns.opcode
 import dns.rcode
 import dns.rdatatype
 
-from contenders import Probe, framed
+from contenders import Probe
 from harness import Authority, Failure
+from harness.frames import framed
 from workload import UPDATES, Workload
 
 TRANSFERS = dns.rdatatype.AXFR, dns.rdatatype.IXFR

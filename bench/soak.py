@@ -25,7 +25,8 @@ import proofs
 import usage
 from contenders import CORES, Probe
 from harness import Assay, Authority, Failure, own
-from load import SAMPLES_COMPARED, contents, unframe
+from harness.frames import unframed
+from load import SAMPLES_COMPARED, contents
 from progress import progress
 from replay import Replay
 from report import OURS, Better, Figure
@@ -242,7 +243,7 @@ def soak(session: Session) -> Iterator[Figure]:
             progress(f"soak: {len(course.seconds):,} updates")
             _require_done(server, zone, len(course.seconds), churn.lag(count))
         phases = client.finish()
-        wires, wrong = list(unframe(sample.read_bytes())), sum(each["wrong"] for each in phases)
+        wires, wrong = list(unframed(sample.read_bytes())), sum(each["wrong"] for each in phases)
         compare(wires[::1 if wrong else 1 + len(wires) // SAMPLES_COMPARED], server,
                 session.server(session.names[-1]), workload.origin)
         if wrong:

@@ -92,8 +92,8 @@ def flood(registry_zone: Workload, size: int) -> Path:
     path = registry_zone.folder / f"flood-{size}"
     if not path.exists():
         random = Random("flood")
-        workload.write_queries(path.with_suffix(".draft"), (
-            workload.query(registry_zone.child(f"{registry.random_label(random, n)}-x"))
-            for n in range(size)))
-        path.with_suffix(".draft").rename(path)
+        with workload.drafting(path) as draft:
+            workload.write_queries(draft, (
+                workload.query(registry_zone.child(f"{registry.random_label(random, n)}-x"))
+                for n in range(size)))
     return path

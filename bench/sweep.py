@@ -1,14 +1,11 @@
 """Asks a server a list of questions, each until it has the expected kind of answer."""
 import struct
 import time
-from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from random import Random
 
-from contenders import framed
 from harness import Authority, Failure, own, run
-from workload import PATIENCE, RUN_LENGTH
+from workload import PATIENCE, wire_name, write_queries
 
 HEADER_SIZE = 10  # what build/loadgen records of a response: its flags and section counts
 RESPONSE, AUTHORITATIVE = 0x8000, 0x0400
@@ -16,18 +13,9 @@ STALL_SECONDS = 10.0  # without one more right answer
 
 
 def write_questions(file: Path, names: Iterable[str]) -> None:
-    """For each name's address, in random order but for the runs that the kernel sends as one."""
-    by_length = defaultdict(list)
-    for name in names:
-        wire = b"".join(bytes([len(label)]) + label for label in name.encode().split(b"."))
-        by_length[len(wire)].append(framed(struct.pack("!6H", 0, 0, 1, 0, 0, 0) + wire
-                                           + struct.pack("!HH", 1, 1)))
-    random, runs = Random("questions"), []
-    for queries in by_length.values():
-        random.shuffle(queries)
-        runs += [b"".join(queries[at:at + RUN_LENGTH]) for at in range(0, len(queries), RUN_LENGTH)]
-    random.shuffle(runs)
-    file.write_bytes(b"".join(runs))
+    """For each name's address, without EDNS."""
+    header, end = struct.pack("!6H", 0, 0, 1, 0, 0, 0), struct.pack("!HH", 1, 1)
+    write_queries(file, (header + wire_name(name) + end for name in names))
 
 
 def _unanswered(questions: bytes, headers: bytes, expected: bytes) -> bytes:

@@ -9,7 +9,6 @@ Knot wrote signed.zone, so a line is a whole record: owner, TTL, type and data, 
 import base64
 import functools
 import socket
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from random import Random
@@ -21,8 +20,9 @@ import dns.rrset
 
 import contenders
 from harness import Failure, Knot, Lab
+from harness.frames import framed
 from progress import progress
-from workload import PATIENCE, Workload
+from workload import PATIENCE, Workload, drafting
 
 SIGNERS_TYPES = {"RRSIG", "NSEC3", "NSEC3PARAM", "DNSKEY", "CDS", "CDNSKEY"}
 RENEW_EVERY = 100
@@ -36,9 +36,8 @@ def _cached(name: str) -> Callable[[Maker], Callable[[Workload], Path]]:
         path = workload.folder / name
         if not path.exists():
             progress(f"making {name}")
-            with tempfile.TemporaryDirectory(prefix="draft-", dir=workload.folder) as scratch:
-                make(workload, Path(scratch, name))
-                Path(scratch, name).rename(path)
+            with drafting(path) as draft:
+                make(workload, draft)
         return path
 
     return lambda make: functools.partial(provide, make)
@@ -116,12 +115,12 @@ def changed_signatures(workload: Workload) -> tuple[int, int]:
 def _record_axfr(knot: Knot, origin: str, records: int, path: Path) -> None:
     with (socket.create_connection((knot.address, knot.port), PATIENCE) as client,
           client.makefile("rb") as stream, path.open("wb") as file):
-        client.sendall(contenders.framed(dns.message.make_query(origin, "AXFR").to_wire()))
+        client.sendall(framed(dns.message.make_query(origin, "AXFR").to_wire()))
         while records > 0:
             message = stream.read(int.from_bytes(stream.read(2), "big"))
             if not (count := int.from_bytes(message[6:8], "big")):
                 raise Failure(f"Knot's AXFR lacks {records} records:\n{knot.log()[-2000:]}")
-            file.write(contenders.framed(message))
+            file.write(framed(message))
             records -= count
 
 

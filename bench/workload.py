@@ -4,6 +4,7 @@
     update-N.ixfr   the message in which Knot sent the Nth update, of ten signed delegations
     queries         messages with a 16-bit length in front, in runs of equal length
 """
+import contextlib
 import hashlib
 import itertools
 import os
@@ -17,7 +18,6 @@ from functools import partial
 from pathlib import Path
 from random import Random
 
-import dns.message
 import dns.name
 import dns.rcode
 import dns.rdatatype
@@ -25,6 +25,7 @@ import dns.update
 
 import registry
 from harness import Failure, Knot, Lab
+from harness.frames import framed
 from progress import progress
 
 PATIENCE = 3600.0  # seconds, for anything that grows with the zone
@@ -124,13 +125,17 @@ def _delegations(workload: Workload) -> list[str]:
     return sorted(owners - {workload.origin})
 
 
+def wire_name(name: str) -> bytes:
+    """Many times quicker than dnspython, which is left to do escapes."""
+    if "\\" in name:
+        return bytes(dns.name.from_text(name).to_digestable())
+    return b"".join(bytes([len(label)]) + label
+                    for label in name.encode().split(b".") if label) + b"\0"
+
+
 def query(name: str, rdtype: int = dns.rdatatype.A, dnssec: bool = True) -> bytes:
     """With a buffer of 1232 bytes."""
-    if "\\" in name:
-        wire = dns.name.from_text(name).to_digestable()
-    else:  # many times quicker
-        wire = b"".join(bytes([len(label)]) + label for label in name.encode().split(b"."))
-    return (struct.pack("!6H", 0, 0, 1, 0, 0, 1) + wire
+    return (struct.pack("!6H", 0, 0, 1, 0, 0, 1) + wire_name(name)
             + struct.pack("!HH BHHIH", rdtype, 1, 0, 41, 1232, 0x8000 if dnssec else 0, 0))
 
 
@@ -150,7 +155,7 @@ def write_queries(path: Path, queries: Iterable[bytes]) -> None:
     random = Random("queries")
     by_length = defaultdict(list)
     for wire in queries:
-        by_length[len(wire)].append(struct.pack("!H", len(wire)) + wire)
+        by_length[len(wire)].append(framed(wire))
     runs = []
     for alike in by_length.values():
         random.shuffle(alike)
@@ -160,15 +165,21 @@ def write_queries(path: Path, queries: Iterable[bytes]) -> None:
     path.write_bytes(b"".join(runs))
 
 
+@contextlib.contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """Where to make a file or a folder that gets its place only once it is complete."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="draft-", dir=path.parent) as scratch:
+        yield Path(scratch, path.name)
+        Path(scratch, path.name).rename(path)
+
+
 def cached(folder: Path, origin: str, make: Callable[[Workload], None]) -> Workload:
     """`make` fills a draft's folder, and may leave scraps in the one above."""
     if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix="draft-", dir=folder.parent) as scratch:
-            draft = Workload(Path(scratch, "workload"), origin)
-            draft.folder.mkdir()
-            make(draft)
-            draft.folder.rename(folder)
+        with drafting(folder) as draft:
+            draft.mkdir()
+            make(Workload(draft, origin))
     progress(f"the workload is in {folder}")
     return Workload(folder, origin)
 
