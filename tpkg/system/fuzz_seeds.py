@@ -199,7 +199,9 @@ def https() -> Iterator[bytes]:
 
 def names_in(source: str) -> list[str]:
     """The first column of a file's table."""
-    return re.findall(r'^\t\{"([\w-]+)",', (TOP / source).read_text(), re.MULTILINE)
+    names = re.findall(r'^\t\{"([\w-]+)",', (TOP / source).read_text(), re.MULTILINE)
+    assert names, f"{source} has no table"
+    return names
 
 
 def control() -> Iterator[bytes]:

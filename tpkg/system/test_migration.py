@@ -211,6 +211,9 @@ def test_debians_files_load_also_with_every_option_on(lab, assay, issuer):
         r"path/to/(publiccertfile|clientcert)\.pem": certificate.pem,
         "path/to/ocsp.pem": "ocsp", "path/to/ca-bundle.pem": issuer.pem,
         r"192\.0\.2\.\d(?= )": f"127.0.0.1@{lab.port()}", "10.0.0.10": "127.0.0.1"})
+    remotes = re.findall(r"(?m)^\t(?:notify|request-xfr|dnstap-ip): (?:AXFR |UDP )?([^@\s]+)",
+                         assay.write_config().read_text())
+    assert set(remotes) == {"127.0.0.1"}, "the daemon would send beyond loopback"
     assay.start()
     assay.wait_for_serial("example.com.", 1)
     assert "example.com" in assay.control("zonestatus").stdout
