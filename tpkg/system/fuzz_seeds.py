@@ -198,14 +198,15 @@ def https() -> Iterator[bytes]:
 
 
 def names_in(source: str) -> list[str]:
-    """The first column of a file's table."""
-    names = re.findall(r'^\t\{"([\w-]+)",', (TOP / source).read_text(), re.MULTILINE)
+    """The first string of each row of a file's table."""
+    names = re.findall(r'^(?:\t\{|IN_\w+\((?:\w+, )?)"([\w-]+)",', (TOP / source).read_text(),
+                       re.MULTILINE)
     assert names, f"{source} has no table"
     return names
 
 
 def control() -> Iterator[bytes]:
-    for command in names_in("control/commands.c"):
+    for command in names_in("control/table.h"):
         yield from (f"NSDCT1 {command}{rest}\n".encode() for rest in ("", " example."))
     for line in ("reload --wait --stream example", "approve --json example 2",
                  "add_cookie_secret " + "ab" * 16, "addzones\none p\ntw\n%%\no p\n\4"):
@@ -235,7 +236,7 @@ def dictionary(target: str) -> str:
             "TYPE", "CLASS1", " IN ", "[AGE:1] ", "key65535=", "ohttp", "4294967295", "\r\n"],
         "config": [f" {option}: " for option in names_in("options.c")] + [
             "\ninclude: more\n", "yes", "no", "NOKEY", "BLOCKED", "inherit", '""', "4294967295"],
-        "control": [*names_in("control/commands.c"), " --wait", " --stream", " --json", "\4\n"],
+        "control": [*names_in("control/table.h"), " --wait", " --stream", " --json", "\4\n"],
     }.get(target, [chr(len(label)) + label for label in labels.split()] + ["\xc0\x0c"])
     return "".join('"' + "".join(f"\\x{ord(c):02x}" for c in word) + '"\n'
                    for word in {*words, SEPARATOR.decode()})
