@@ -255,13 +255,21 @@ static bool rewrite(struct replays *replays, struct error *error)
 	return ok;
 }
 
-static bool append(struct replays *replays, const struct trace *trace)
+/* The floor at the next boot will not cover a signature from a clock that is ahead of ours. */
+static bool needs_sync(const struct replays *replays, const struct fingerprint *fingerprint)
+{
+	return fingerprint->signed_at > clock_now() + ROUNDING_SECONDS &&
+	       !look_up(replays, fingerprint);
+}
+
+static bool append(struct replays *replays, const struct trace *trace, bool sync)
 {
 	struct buffer out = {0};
 
 	write_entry(replays, trace, &out);
 
-	bool ok = file_write_all(replays->file, out.data, out.size);
+	bool ok = file_write_all(replays->file, out.data, out.size) &&
+		  (!sync || fdatasync(replays->file) == 0);
 
 	buffer_free(&out);
 	return ok;
@@ -270,12 +278,13 @@ static bool append(struct replays *replays, const struct trace *trace)
 bool replays_note(struct replays *replays, const struct fingerprint *fingerprint, uint8_t rcode,
 		  struct error *error)
 {
+	bool sync = needs_sync(replays, fingerprint);
 	const struct trace *trace =
 		fingerprint->kind ? remember(replays, fingerprint, rcode) : NULL;
 
 	if (!is_signed(fingerprint))
 		return true;
 	return (replays->file >= 0 && replays->filed < 4 * replays->seen.count + FILE_SLACK &&
-		append(replays, trace)) ||
+		append(replays, trace, sync)) ||
 	       rewrite(replays, error);
 }

@@ -8,7 +8,8 @@
  *
  * The memory is bounded. Where it must forget a signature early, it raises its *floor* to the time
  * of that signature, and from then on doubts all that are no newer. It does the same up to the
- * present if the file is damaged, and up to the machine's boot, as the file is not synced.
+ * present if the file is damaged, and up to the machine's boot, as the file is synced only for
+ * a signature that lies in the future.
  */
 #ifndef UPDATE_REPLAYS_H
 #define UPDATE_REPLAYS_H
@@ -56,7 +57,7 @@ enum {
 /* The rcode that the request got before, or one of those two. */
 int replays_find(const struct replays *replays, const struct fingerprint *fingerprint);
 
-/* A later note replaces an earlier one. False if it could not be written; it is not synced. */
+/* A later note replaces an earlier one. False if it could not be written. */
 bool replays_note(struct replays *replays, const struct fingerprint *fingerprint, uint8_t rcode,
 		  struct error *error);
 
