@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "dns/rdata.h"
@@ -136,12 +137,25 @@ static bool flush(struct diff_writer *writer, struct error *error)
 	return true;
 }
 
+/* One that has taken half of the room could hardly be merged, and may never end. */
+static bool leaves_room(const struct diff_writer *writer, struct error *error)
+{
+	struct statvfs disk;
+
+	if (fstatvfs(writer->file, &disk) != 0 || !disk.f_blocks ||
+	    writer->update.size <= (uint64_t)disk.f_bavail * disk.f_frsize)
+		return true;
+	return error_set(error,
+			 "transferred zone data was too large: over half of the free space, in %s",
+			 writer->path);
+}
+
 bool difffile_add(struct diff_writer *writer, const struct record *record, bool added,
 		  struct error *error)
 {
 	if (writer->out.size >= PART_TARGET) {
 		part_end(&writer->out, writer->open_part);
-		if (!flush(writer, error))
+		if (!flush(writer, error) || !leaves_room(writer, error))
 			return false;
 		writer->open_part = part_begin(&writer->out, PART_RECORDS);
 	}

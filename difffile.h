@@ -36,6 +36,8 @@ struct diff_writer;
 /* Takes the first free id from *next_id on, and advances that. */
 struct diff_writer *difffile_begin(const char *folder, uint64_t *next_id, const uint8_t *zone,
 				   const struct transfer_start *start, struct error *error);
+
+/* It also fails once the update is larger than the space that it leaves free. */
 bool difffile_add(struct diff_writer *writer, const struct record *record, bool added,
 		  struct error *error);
 

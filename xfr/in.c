@@ -2,6 +2,10 @@
 
 #include <inttypes.h>
 
+enum {
+	RECORD_FIELDS_SIZE = 10 /* type, class, TTL and length */
+};
+
 enum stage {
 	STAGE_FIRST,
 	STAGE_SECOND,
@@ -136,7 +140,7 @@ static bool unpack(struct transfer_in *in, struct cursor *answers, struct record
 	if (found.class != CLASS_IN)
 		return error_set(error, "record at %s has class %u, not IN",
 				 NAME_TEXT(record->owner), found.class);
-	in->unpacked_size += name_length(record->owner) + record->rdlength;
+	in->unpacked_size += name_length(record->owner) + RECORD_FIELDS_SIZE + record->rdlength;
 	return true;
 }
 
