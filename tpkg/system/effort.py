@@ -8,6 +8,8 @@ import secrets
 from dataclasses import dataclass
 from typing import TypeVar
 
+import pytest
+
 Value = TypeVar("Value")
 
 QUICK_SEED = 1
@@ -30,3 +32,7 @@ class Effort:
     def random(self) -> random.Random:
         """A new generator, which gives the same numbers for the same seed."""
         return random.Random(self.seed)
+
+
+only_at_length = pytest.mark.skipif(not Effort.from_environment().long,
+                                    reason="./run torture has it")

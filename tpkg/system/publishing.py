@@ -3,13 +3,15 @@
 Change number n, from 2 on, is prepared, tried, and then either served or not. A second server,
 set up alike, can be started from what the first one stored.
 """
+import contextlib
 import re
 from pathlib import Path
 
 import dns.dnssec
 import dns.name
+import dns.rdatatype
 
-from fake_primary import FakePrimary, start_primary
+from fake_primary import FakePrimary, raw_record, start_primary
 from faulty_disk import keep_state_in
 from gatekeeper import ZONE, offer, use_verifier, version, wait_for_status
 from harness import Assay, Key, Lab, make_zone
@@ -48,6 +50,7 @@ def signed_by(server: Assay, origin: str) -> set[int]:
 class Way:
     options = ""
     resumes = True  # after a failure, without being tried again
+    room = "1m"  # the size of a disk that is small, but enough
 
     def __init__(self, lab: Lab) -> None:
         self.lab = lab
@@ -216,6 +219,56 @@ class Fold(Ixfr):
                 and commands(server, "reload", "--wait"))
 
 
+class Sink(Ixfr):
+    """Each change outgrows the overlay but not the base, and so sinks into a new middle layer."""
+
+    options = ""
+    room = "4m"
+
+    @staticmethod
+    def bulk(n: int) -> dict[str, bytes]:
+        """Change n replaces four large records, and leaves a small one for later ones to keep."""
+        large = {f"big{i}.{ZONE}": b"%04d%04d" % (n if i < 4 else 0, i) * 6400 for i in range(34)}
+        return large | {f"kept{i}.{ZONE}": b"<mark %d>" % i for i in range(n + 1)}
+
+    def publish(self, n: int) -> None:
+        self.primary.publish(version(n)).others += [
+            raw_record(owner, dns.rdatatype.NULL, data) for owner, data in self.bulk(n).items()]
+
+    def begin(self, server: Assay) -> None:
+        """So that there is a middle layer to replace."""
+        self.publish(0)
+        server.start()
+        server.wait_for_serial(ZONE, 0)
+        self.finish(server, 1)
+        server.control("reload", "--wait")
+
+    def attempt(self, server: Assay, n: int) -> bool:
+        self.primary.script = None
+        self.publish(n)
+        self.primary.notify(server, ZONE, n)
+        return False
+
+    def serves(self, server: Assay, n: int) -> bool:
+        zone = server.axfr(ZONE)
+        serial = zone.get_soa().serial
+        assert serial in (n - 1, n) and self.bulk(serial) == {
+            str(name): rdata.to_digestable() for name, _, rdata in zone.iterate_rdatas("NULL")}
+        return bool(serial == n)
+
+    def is_done(self, server: Assay, n: int) -> bool:
+        """Only a middle layer has the marks of two changes, and not the one of the base."""
+        def is_middle(name: str) -> bool:
+            with contextlib.suppress(FileNotFoundError):
+                pack = (store / name).read_bytes()
+                return [b"<mark %d>" % i in pack for i in (0, n - 1, n)] == [False, True, True]
+            return False
+
+        store = Path(f"{process_of(server)}/root{disk_of(server)}/xfrd.state.store")
+        return (any(map(is_middle, large_packs(server))) and commands(server, "reload", "--wait")
+                and self.serves(server, n))
+
+
 class AddZone(Way):
     resumes = False
 
@@ -342,4 +395,4 @@ class Catalog(Way):
 
 
 WAYS = [ZoneFile, Axfr, Ixfr, DynamicUpdate, FirstSigning, Rollover, Approval, Fold, AddZone,
-        Listing, Saving, Catalog]
+        Listing, Saving, Catalog, Sink]

@@ -4,18 +4,24 @@ import errno
 import itertools
 import os
 import re
+import socket
 import subprocess
 import threading
+import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from effort import Effort
+from fake_primary import raw_record
 from faulty_disk import (FaultyDisk, lose_data, lose_everything, lose_names, lose_nothing,
                          lose_some, restore)
+from gatekeeper import ZONE, version
 from harness import Assay
 from privileges import need_mounts
-from publishing import WAYS, Saving, disk_of
+from publishing import WAYS, DynamicUpdate, Saving, Sink, disk_of
+from updating import make_update, send
 
 pytestmark = pytest.mark.torture
 
@@ -152,12 +158,33 @@ def test_an_ixfr_file_that_could_not_be_written_is_tried_again(trial):
     trial.complete(n)
 
 
+@pytest.mark.parametrize("kind", [DynamicUpdate])
+@pytest.mark.parametrize("ahead", [0, 100], ids=["in-step", "client-ahead"])
+def test_a_signed_update_cannot_be_replayed_after_a_power_cut(trial, ahead):
+    def deliver(server):
+        with socket.create_connection((server.address, server.port), 20) as client:
+            client.sendall(len(captured).to_bytes(2, "big") + captured)
+            return client.recv(6, socket.MSG_WAITALL)[5] & 15
+
+    key = trial.way.key
+    with mock.patch("time.time", return_value=time.time() + ahead):
+        captured = make_update("add www 300 A 192.0.2.1", key=key).to_wire()
+    assert send(trial.server, "add first 300 A 192.0.2.1", key=key) == "NOERROR"
+    assert deliver(trial.server) == 0
+    assert send(trial.server, "delete www", key=key) == "NOERROR"
+    restore(trial.disk.after_power_cut(lose_everything), disk_of(trial.heir))
+    trial.heir.preload(Path(__file__).with_name("just_booted.c"))
+    trial.way.restart(trial.heir)
+    assert deliver(trial.heir) != 0 and not trial.heir.lookup(f"www.{ZONE}")
+    trial.way.finish(trial.heir, 2)
+
+
 @pytest.fixture
-def small_disk(assay):
-    """Puts the daemon in a mount namespace in which its disk is a tmpfs of 1 MiB."""
+def small_disk(assay, kind):
+    """Puts the daemon in a mount namespace in which its disk is a small tmpfs."""
     need_mounts()
     disk_of(assay).mkdir()
-    script = 'mount -t tmpfs -o size=1m tmpfs "$0" && echo mounted && read -r _'
+    script = f'mount -t tmpfs -o size={kind.room} tmpfs "$0" && echo mounted && read -r _'
     with subprocess.Popen(["unshare", "--mount", "sh", "-c", script, disk_of(assay)], text=True,
                           stdin=subprocess.PIPE, stdout=subprocess.PIPE,
                           stderr=subprocess.STDOUT) as holder:
@@ -199,3 +226,27 @@ def test_a_full_file_system_stops_changes_only_until_there_is_room(lab, assay, s
             way.attempt(assay, n)
         assay.wait_until(lambda: way.is_done(assay, n), f"change {n}")
     assert not LOSS.findall(assay.log())
+
+
+@pytest.mark.parametrize("kind", [Sink])
+def test_a_primary_that_never_ends_leaves_room_for_other_zones(lab, assay, small_disk, kind):
+    def flood(request):
+        request.send(request.records[:-1])
+        while True:
+            request.send([raw_record(ZONE, 65280, bytes(60000))])
+
+    way = kind(lab)
+    way.set_up(assay)
+    way.primary.script = flood
+    assay.add_zone("other.", version(1, "other."))
+    assay.start()
+    assay.wait_for_log("too large: over half of the free space")
+    for serial in range(2, 6):
+        assay.control("force_transfer", ZONE)
+        assay.write_zone("other.", version(serial, "other."))
+        assay.control("reload", "--wait", "other.")
+    way.primary.script = None
+    assay.control("force_transfer", ZONE)
+    assay.wait_for_serial(ZONE, 1)
+    assay.wait_until(lambda: not list(small_disk.rglob("*.diff")), "the transfers to be removed")
+    assert "No space left" not in assay.log()

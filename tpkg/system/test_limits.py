@@ -1,5 +1,6 @@
 """The limits of doc/limits.md. Every program runs under a cap on memory and CPU time."""
 import base64
+import itertools
 import os
 import random
 import re
@@ -8,21 +9,25 @@ import struct
 import pytest
 
 from auditing import ORIGIN, START
-from effort import Effort
+from effort import only_at_length
+from fake_primary import raw_record
 from gatekeeper import follow, offer
 from harness import TOP, make_zone, own, run, stamp
 from harness.sanitizers import is_sanitized
+from storage import store_of
 
 HEAD = make_zone(ORIGIN, 1)
 
-only_at_length = pytest.mark.skipif(not Effort.from_environment().long,
-                                    reason="./run torture has it")
+
+def caps(seconds=5):
+    """Goes before a command, and holds for each process. Sanitizers need a vast address space."""
+    return (["prlimit", f"--cpu={8 * seconds}"] if is_sanitized()
+            else ["prlimit", f"--cpu={seconds}", f"--as={768 << 20}"])
 
 
 def capped(folder, program, *arguments):
-    """Returns its status and all that it printed. Sanitizers need a vast address space."""
-    caps = ["--cpu=40"] if is_sanitized() else ["--cpu=5", f"--as={768 << 20}"]
-    result = run("prlimit", *caps, own(program), *arguments, cwd=folder, check=False, timeout=300)
+    """Returns its status and all that it printed."""
+    result = run(*caps(), own(program), *arguments, cwd=folder, check=False, timeout=300)
     return result.returncode, result.stdout + result.stderr
 
 
@@ -141,6 +146,41 @@ def test_a_transfer_with_a_costly_chain_is_refused(lab, assay):
     offer(primary, assay, 2, make_zone(ORIGIN, 2) + chain(2501))
     assay.wait_for_log("refused.*at most 2500")
     assert assay.serial(ORIGIN) == 1
+
+
+BULK = [raw_record(ORIGIN, 65280, bytes(60000))]
+
+
+def compressed(request):
+    """Records of 16 bytes that each unpack to three names of 255, outside the zone."""
+    pointer = struct.pack("!H", 0xC000 + 12 + len(request.origin) + 1 + 4)
+    return [raw_record(("x" * 63 + ".") * 3 + "x" * 61, 65280, b""),
+            *[pointer + struct.pack("!HHIH", 14, 1, 0, 4) + pointer * 2] * 4000]
+
+
+@pytest.mark.parametrize("option, messages, refusal", [
+    ("size-limit-xfr: 1000000", lambda request: [BULK] * 17, "size-limit-xfr is 1000000"),
+    ("size-limit-xfr: 30000000", lambda request: itertools.repeat(BULK), "is 30000000"),
+    slow("size-limit-xfr: 1000000000", lambda request: itertools.repeat(BULK), "is 1000000000"),
+    slow("", lambda request: itertools.repeat(compressed(request)), "over 16 GiB"),
+], ids=["just-over", "endless", "more-than-memory", "by-default"])
+def test_a_transfer_past_a_limit_is_refused_quickly(lab, assay, option, messages, refusal):
+    def flood(request):
+        request.send(request.records[:-1])
+        for records in messages(request):
+            request.send(records)
+        request.send(request.records[-1:])
+
+    assay.launcher = caps(5 if option else 60)
+    primary = follow(lab, assay, options=option)
+    primary.script = flood
+    offer(primary, assay, 2)
+    assay.wait_for_log(f"too large: .*{refusal}", timeout=300)
+    assay.wait_until(lambda: not list(store_of(assay).glob("*.diff")), "its file to go")
+    assert assay.serial(ORIGIN) == 1
+    primary.script = None
+    assay.control("force_transfer", ORIGIN)
+    assay.wait_for_serial(ORIGIN, 2)
 
 
 def colliding_keys(count):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from effort import Effort
+from effort import only_at_length
 from gatekeeper import (ZONE, Gatekeeper, follow, offer, process_status, version, wait_for_end,
                         wait_for_status)
 from monitoring import Metrics
@@ -14,7 +14,6 @@ from operating import status_of
 from updating import OPEN, send
 
 pytestmark = pytest.mark.torture
-only_at_length = pytest.mark.skipif(not Effort.from_environment().long, reason="it takes long")
 
 
 class Mount:

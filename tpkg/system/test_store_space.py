@@ -8,6 +8,7 @@ import dns.rdatatype
 import dns.update
 import pytest
 
+from effort import only_at_length
 from fake_primary import FakePrimary, raw_record
 from gatekeeper import ZONE, Gatekeeper, follow, offer, version, wait_for_status
 from harness import make_zone
@@ -150,6 +151,28 @@ def test_many_small_packs_are_merged(lab, assay):
         zone.file.unlink()
     assay.start()
     assert all(assay.serial(origin) == 1 for origin in origins[::13])
+
+
+@pytest.mark.torture
+@only_at_length
+def test_packs_such_as_merging_makes_are_not_merged_again(lab, assay):
+    """Very many zones need over 512 packs however they are merged, so that would never end."""
+    bulk = "".join(f"t{n} TXT" + f" {n:0255}" * 130 + "\n" for n in range(2))
+    Gatekeeper(lab, assay, "verifier-count: 4")
+    file = lab.write("large", "@ SOA ns.test. h.test. 1 3600 600 86400 300\n" + bulk)
+    for n in range(514):
+        assay.add_zone(f"z{n}.", file, options="verifier: true")
+    assay.add_zone("stays.", make_zone("stays."), options="verify-zone: no")
+    assay.add_zone(ZONE, version(1, hosts=4000), options="verify-zone: no")
+    assay.start(wait_for_zones=False)
+    assay.control("reload", "--wait", timeout=120)
+    sparse, *packs = stored_files(assay, "*.pack")
+    for serial in 2, 3:
+        assay.write_zone(ZONE, version(serial))
+        assay.control("reload", "--wait", ZONE)
+    assay.wait_until(lambda: not sparse.exists(), "the packs to be looked over")
+    assay.control("reload", "--wait")
+    assert len(packs) == 514 and all(pack.exists() for pack in packs)
 
 
 def test_a_pack_that_is_mostly_outdated_gives_its_space_back(assay):
