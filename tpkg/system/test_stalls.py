@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from effort import only_at_length
-from gatekeeper import (ZONE, Gatekeeper, follow, offer, process_status, version, wait_for_end,
-                        wait_for_status)
+from gatekeeper import ZONE, Gatekeeper, follow, offer, version, wait_for_status
+from harness.processes import parent_of, wait_for_end
 from monitoring import Metrics
 from operating import status_of
 from updating import OPEN, send
@@ -88,7 +88,7 @@ def test_a_child_that_is_stopped_is_replaced_and_one_that_awaits_its_verifier_is
     offer(primary, assay, 2)
     verifier = keeper.wait_for(ZONE, 2)
     keeper.accept(ZONE, 2)
-    os.kill(int(process_status(verifier)["PPid"]), signal.SIGSTOP)
+    os.kill(parent_of(verifier), signal.SIGSTOP)
     assay.update_zone("queued.", version(2, "queued."))
     assay.wait_for_serial("queued.", 2)
     assay.wait_for_serial(ZONE, 2)
