@@ -17,7 +17,7 @@ ASSAY_DEFAULT([pidfile], [FILE], [${runstatedir}/nsd/nsd.pid], [default of pidfi
 ASSAY_DEFAULT([xfrdfile], [FILE], [${localstatedir}/lib/nsd/xfrd.state], [default of xfrdfile:])
 ASSAY_DEFAULT([zonelistfile], [FILE], [${localstatedir}/lib/nsd/zone.list],
 	      [default of zonelistfile:])
-ASSAY_DEFAULT([cookiesecretsfile], [FILE], [${configdir}/nsd_cookiesecrets.txt],
+ASSAY_DEFAULT([cookiesecretsfile], [FILE], [${localstatedir}/lib/nsd/cookiesecrets.txt],
 	      [default of cookie-secret-file:])
 ASSAY_DEFAULT([xfrdir], [DIR], [/tmp], [default of xfrdir:])
 ASSAY_DEFAULT([user], [NAME], [nsd], [default of username:])

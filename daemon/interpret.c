@@ -121,14 +121,23 @@ static void resolve_files(struct options *options)
 	server->start_unchecked = !server->zonefiles_check && !without_database;
 }
 
-/* NSD 4.11 moved the default file, and a host may come from either side of that. */
+/* NSD before 4.11 has the secrets beside nsd.conf, where the daemon's user can seldom write. */
+static const char *default_cookie_file(const char *root)
+{
+	static const char earlier[] = CONFIG_DIR "/nsd_cookiesecrets.txt";
+
+	if (path_is_outside(root, COOKIE_FILE))
+		return earlier;
+	return access(COOKIE_FILE, F_OK) != 0 && access(earlier, F_OK) == 0 ? earlier : COOKIE_FILE;
+}
+
 static void resolve_cookies(struct options *options)
 {
 	struct cookie_options *cookies = &options->server.cookies;
 
+	if (cookies->secret_file && !given(options, "cookie-secret-file"))
+		cookies->secret_file = default_cookie_file(options->server.chroot);
 	cookies->secret_file = unless_null_device(cookies->secret_file);
-	if (!given(options, "cookie-secret-file") && access(LATER_COOKIE_FILE, F_OK) == 0)
-		cookies->secret_file = LATER_COOKIE_FILE;
 	if (cookies->staging_secret && !cookies->secret)
 		notes_add(&options->notes, NOTE_ERROR, place_of(options, "cookie-staging-secret"),
 			  "cookie-staging-secret: needs a cookie-secret: to be the active one");

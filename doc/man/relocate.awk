@@ -4,11 +4,11 @@
 BEGIN {
 	# A path goes before the folder that it is in.
 	move("/etc/nsd/nsd.conf", "nsd_conf_file")
-	move("/etc/nsd/nsd_cookiesecrets.txt", "cookiesecretsfile")
 	move("/etc/nsd", "configdir")
 	move("/run/nsd/nsd.pid", "pidfile")
 	move("/var/lib/nsd/xfrd.state", "xfrdfile")
 	move("/var/lib/nsd/zone.list", "zonelistfile")
+	move("/var/lib/nsd/cookiesecrets.txt", "cookiesecretsfile")
 	move("/var/lib/nsd", "statedir")
 	move("/usr/sbin", "sbindir")
 	move("/usr/share/doc/assay", "docdir")

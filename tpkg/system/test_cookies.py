@@ -192,3 +192,15 @@ def test_a_cookie_from_before_a_jump_of_the_clock_is_replaced(assay, clock, jump
     assert accepts(assay, after)
     clock.set(0)
     assert not accepts(assay, after) and accepts(assay, cookie_of(assay, after))
+
+
+def test_the_default_file_is_beside_the_state_unless_a_chroot_shuts_that_out(lab):
+    def value(option, text=""):
+        return run(own("nsd-checkconf"), "-o", option, lab.write("conf", text)).stdout.strip()
+
+    folder = os.path.dirname(value("server-key-file"))
+    earlier = f"{folder}/nsd_cookiesecrets.txt"
+    assert value("cookie-secret-file", f'server: chroot: {folder} zonesdir: {folder} pidfile: "" '
+                 f'xfrdfile: "" zonelistfile: "" xfrdir: {folder}') == earlier
+    assert (os.path.exists(earlier)
+            or value("cookie-secret-file").endswith("/lib/nsd/cookiesecrets.txt"))
