@@ -41,7 +41,8 @@ struct collector {
 	enum state state;
 	bool leaving;
 	bool has_complained;
-	uint64_t in_flight; /* messages that the stream has not yet written */
+	struct error obstacle; /* why the last attempt to connect failed; empty if it did not */
+	uint64_t in_flight;    /* messages that the stream has not yet written */
 	size_t next_ring;
 	struct timer timer; /* what comes next in this state */
 	struct timer farewell;
@@ -150,11 +151,15 @@ static void on_end(void *context, const char *failure)
 {
 	struct collector *collector = context;
 	bool was_up = collector->state != STATE_GREETING;
+	const char *cause = failure ? failure : "connection closed";
+	bool is_news = !collector->has_complained ||
+		       (*collector->obstacle.text && strcmp(collector->obstacle.text, cause) != 0);
 
-	if (collector->state != STATE_PARTING && !collector->has_complained)
+	if (collector->state != STATE_PARTING && is_news)
 		log_warning("dnstap: %s %s: %s; messages are dropped until it answers",
 			    was_up ? "lost the reader at" : "cannot connect to",
-			    reader_name(collector), failure ? failure : "connection closed");
+			    reader_name(collector), cause);
+	error_format(&collector->obstacle, "%s", was_up ? "" : cause);
 	if (!was_up)
 		discard_waiting(collector);
 	stream_close(collector->stream);

@@ -137,6 +137,15 @@ def test_an_absent_reader_costs_only_messages_and_is_found_again(assay, capture,
     assert len(capture.messages(assay)) == 2
 
 
+def test_another_cause_of_failure_is_logged_too(assay, capture, metrics):
+    tap(assay, capture, *BOTH)
+    assay.start()
+    assay.wait_for_log("dnstap: cannot connect .*No such file")
+    with socket.socket(socket.AF_UNIX) as deaf:
+        deaf.bind(str(capture.socket))
+        assay.wait_for_log("dnstap: cannot connect .*refused")
+
+
 def test_a_stalled_reader_holds_up_nothing_and_every_message_is_accounted_for(assay, capture,
                                                                               metrics):
     tap(assay, capture, *BOTH)
