@@ -209,6 +209,9 @@ static void report_ds(struct cursor bytes, const uint8_t *zone, struct buffer *o
 		text.size = 0;
 		rdata_print(&ds, &text);
 		if (!json) {
+			if (key->wanted && !state.listed && !key->cds && !key->ds.on)
+				buffer_puts(out, "; not ready: caches may lack this key or its "
+						 "signatures; nsd-signer keys says until when\n");
 			buffer_printf(out, "%s IN DS %s\n", NAME_TEXT(zone), buffer_text(&text));
 			continue;
 		}

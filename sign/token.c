@@ -82,6 +82,8 @@ static const struct {
 	{CKR_DEVICE_REMOVED, "the token was removed", false},
 	{CKR_TOKEN_NOT_PRESENT, "the token is not present", false},
 	{CKR_DEVICE_ERROR, "the token reports a fault", false},
+	{CKR_GENERAL_ERROR, "the module failed; can the daemon's user read and write its files?",
+	 false},
 };
 
 /* It is never unloaded: modules leave handlers behind that would then point at nothing. */

@@ -60,6 +60,13 @@ def test_ds_is_that_of_the_served_key_and_rollover_adds_one(lab, signing):
     assert len(keys_of(signing)) == len(signing.lookup(ZONE, "DNSKEY")) == 3
 
 
+def test_ds_says_that_it_is_too_early_until_the_parent_has_it(signing):
+    early = signer(signing, "ds", ZONE).stdout
+    assert "\n; not ready: " in early
+    signer(signing, "ds-seen", ZONE, early.split()[-4])
+    assert "not ready" not in signer(signing, "ds", ZONE).stdout
+
+
 def test_it_starts_restarts_and_stops_the_daemon(assay):
     assay.add_zone(ZONE, make_zone(ZONE))
     assay.write_config()

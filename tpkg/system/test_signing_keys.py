@@ -234,6 +234,14 @@ def test_a_wrong_pin_is_tried_once_until_its_file_changes(lab, assay, hsm):
     assay.wait_until(lambda: assay.serial(ZONE))
 
 
+def test_a_module_that_cannot_read_its_own_files_gets_a_hint(lab, assay, hsm):
+    hsm.attach(assay)
+    assay.environment["SOFTHSM2_CONF"] = str(lab.folder / "missing")
+    signing(assay, IN_TOKEN)
+    assay.start(wait_for_zones=False)
+    assay.wait_for_log("the module failed; can the daemon's user read")
+
+
 def holders(server, secrets):
     return {(pid, secret) for pid in server.pids() for memory in [writable_memory(pid)]
             for secret in secrets if secret in memory}
