@@ -113,6 +113,29 @@ static bool has_gone(pid_t pid)
 	return gone;
 }
 
+static bool is_the_service(pid_t pid)
+{
+	char *path = xasprintf("/proc/%d/cgroup", (int)pid);
+	struct buffer groups = {0};
+	struct error error;
+	bool is = file_read(path, &groups, &error) &&
+		  strstr(buffer_text(&groups), ":/system.slice/nsd.service\n");
+
+	buffer_free(&groups);
+	free(path);
+	return is;
+}
+
+/* A daemon that we started would run outside the unit, and its sandbox. */
+static int restart_the_service(const struct call *call)
+{
+	struct error error;
+
+	execlp("systemctl", "systemctl", "restart", "nsd.service", (char *)NULL);
+	error_format_errno(&error, "cannot run systemctl");
+	return remote_fail(&call->remote, error.text);
+}
+
 static int run_restart(const struct call *call)
 {
 	char *answer = NULL;
@@ -120,6 +143,8 @@ static int run_restart(const struct call *call)
 	pid_t pid = status == EXIT_SUCCESS && answer ? (pid_t)strtol(answer, NULL, 10) : 0;
 
 	free(answer);
+	if (pid > 0 && is_the_service(pid))
+		return restart_the_service(call);
 	if (pid <= 0 || ask(call, "stop", NULL, NULL) != EXIT_SUCCESS)
 		return EXIT_FAILURE;
 	for (int tries = 0; !has_gone(pid); tries++) {

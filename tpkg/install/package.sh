@@ -8,6 +8,10 @@ runs_assay() {
 	[ "$(systemctl is-enabled nsd)" = enabled ]
 }
 
+has_stopped() {
+	[ "$(systemctl show --value -p SubState nsd)" = dead ]
+}
+
 fingerprint() {
 	(cd /etc/nsd && stat -c '%n %a %U' nsd* ./*.zone && sha256sum nsd.conf nsd_* ./*.zone)
 }
@@ -30,7 +34,9 @@ set_up_nsd() {
 		pattern: name: added zonefile: "%s.zone"
 		zone: name: old.example zonefile: old.example.zone
 		remote-control: control-enable: yes control-interface: 127.0.0.1
+		server: answer-cookie: yes
 	END
+	echo 00112233445566778899aabbccddeeff >/etc/nsd/nsd_cookiesecrets.txt
 	systemctl restart nsd
 	nsd-control addzone added.example added
 	serves_the_old_zones
@@ -41,7 +47,7 @@ nothing_has_changed() {
 	diff <(echo "$before") <(fingerprint)
 	systemctl reset-failed
 	systemctl restart nsd
-	nsd-control status
+	grep -q 00112233 <(nsd-control print_cookie_secrets)
 	serves_the_old_zones
 }
 
@@ -72,7 +78,18 @@ logrotate --force /etc/logrotate.d/assay
 systemctl reload nsd
 eventually grep -q SIGHUP /var/log/nsd/nsd.log
 grep -q starting /var/log/nsd/nsd.log.1
-step "it signs, reloads and rotates its log within the unit's sandbox"
+nsd-control add_cookie_secret 00112233445566778899aabbccddeeff
+[ -s /var/lib/nsd/cookiesecrets.txt ]
+step "it signs, reloads, rotates its log and stores a secret within the unit's sandbox"
+
+pid=$(nsd-control serverpid)
+nsd-signer restart
+[ "$(nsd-control serverpid)" != "$pid" ]
+[ "$(nsd-control serverpid)" = "$(systemctl show --value -p MainPID nsd)" ]
+nsd-control stop
+eventually has_stopped
+systemctl start nsd
+step "nsd-signer restarts the service, and nsd-control stops it"
 
 before=$(fingerprint) pid=$(nsd-control serverpid)
 echo 'no-such-option: yes' >/etc/nsd/nsd.conf.d/faulty.conf
