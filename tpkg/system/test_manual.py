@@ -107,8 +107,9 @@ def configurations():
     """Each fenced or indented block that starts with a clause or option, and those of contrib/."""
     options = (TOP / "options.c").read_text()
     for path in TEXTS:
-        for fenced, indented in re.findall(r"^```\w*\n((?s:.*?))^```|^\n((?:    .*\n|\n(?=    ))+)",
-                                           path.read_text(), re.M):
+        for fenced, indented in re.findall(
+                r"^```(?:knot\n(?s:.*?)|\w*\n((?s:.*?)))^```|^\n((?:    .*\n|\n(?=    ))+)",
+                path.read_text(), re.M):
             block = textwrap.dedent(fenced or indented)
             first = re.match(r"(?:#.*\n)*([a-z0-9-]+):([ \n])", block)
             if first and (first[2] == "\n" or f'{{"{first[1]}",' in options):
