@@ -9,7 +9,6 @@
 #include "daemon/reception.h"
 #include "insight/observer.h"
 #include "util/clock.h"
-#include "util/log.h"
 #include "xfr/out.h"
 
 /* A NOTIFY that finds this much waiting for main goes unanswered, so its sender tries again. */

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "config/zones.h"
-#include "daemon/listed.h"
 #include "util/clock.h"
 #include "util/file.h"
 #include "util/log.h"

@@ -5,7 +5,7 @@
 #ifndef DAEMON_MIRROR_H
 #define DAEMON_MIRROR_H
 
-#include "daemon/hosted.h"
+#include "daemon/adoption.h"
 #include "insight/census.h"
 
 /* What all long-lived children get from main. */

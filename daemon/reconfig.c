@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "config/print.h"
+#include "daemon/adoption.h"
 #include "daemon/consumers.h"
 #include "daemon/listed.h"
 #include "daemon/requests.h"

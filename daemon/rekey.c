@@ -6,6 +6,7 @@
 
 #include "config/copy.h"
 #include "config/keys.h"
+#include "daemon/adoption.h"
 #include "daemon/requests.h"
 #include "daemon/roster.h"
 #include "nsd.h"

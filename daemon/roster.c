@@ -1,6 +1,7 @@
 #include "daemon/roster.h"
 
 #include "config/copy.h"
+#include "daemon/adoption.h"
 #include "daemon/consumers.h"
 #include "daemon/errands.h"
 #include "daemon/rescue.h"
