@@ -46,7 +46,7 @@ struct ahead {
 static bool parse_entry(struct parser *parser, const struct entry *entry, struct line *line,
 			struct buffer *records)
 {
-	if (entry->fault || entry->quotes_span_lines)
+	if (entry->fault || entry->doubt)
 		return false;
 	if (!entry->count)
 		return true;

@@ -259,11 +259,10 @@ static bool read_entry(struct reader *reader, struct file *file, const struct en
 {
 	if (entry->fault)
 		return error_set(&reader->why, "%s", entry->fault);
+	if (entry->doubt)
+		warn(reader, file, "%s", entry->doubt);
 	if (!entry->count)
 		return true;
-	if (entry->quotes_span_lines)
-		warn(reader, file,
-		     "a quoted string goes on past the end of its line; is a quote missing?");
 	if (token_starts(entry->tokens, "$"))
 		return read_directive(reader, file, entry);
 	return read_record(reader, file, entry, &file->line);

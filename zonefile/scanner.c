@@ -12,6 +12,7 @@ enum {
 #define CURLY_QUOTE \
 	"a curly quote, as word processors write, is not a quote here; use \" in its place"
 #define NO_BREAK_SPACE "a no-break space does not separate fields; use a plain space in its place"
+#define WIDE_SPACE "a typographic space does not separate fields; use a plain space in its place"
 #define INVISIBLE \
 	"an invisible character (a byte-order mark or zero-width space) is in the text; remove it"
 #define CONTROL "a control character is in the text; if it is meant as data, write it as \\DDD"
@@ -64,6 +65,8 @@ static const char *scan_non_ascii(const char *at, struct entry *entry)
 		note_fault(entry, CURLY_QUOTE);
 	else if (point == 0xa0 || point == 0x2007 || point == 0x202f)
 		note_fault(entry, NO_BREAK_SPACE);
+	else if ((point >= 0x2000 && point <= 0x200a) || point == 0x3000)
+		note_fault(entry, WIDE_SPACE);
 	else if (point == 0xfeff || point == 0x2060 || (point >= 0x200b && point <= 0x200f))
 		note_fault(entry, INVISIBLE);
 	return at + 1;
@@ -117,6 +120,19 @@ static inline const char *scan_word(const char *start, struct entry *entry)
 	return at;
 }
 
+/* A line ends within quotes. A curly one on the first such line was meant to close them. */
+static void note_open_line(const char *at, const char *end, struct entry *entry)
+{
+	while (!entry->doubt && at < end) {
+		struct entry probe = {0};
+
+		at = (uint8_t)*at < 0x80 ? at + 1 : scan_non_ascii(at, &probe);
+		if (probe.fault && strcmp(probe.fault, CURLY_QUOTE) == 0)
+			note_fault(entry, CURLY_QUOTE);
+	}
+	entry->doubt = "a quoted string goes on past the end of its line; is a quote missing?";
+}
+
 /* Starts after the opening quote. Returns NULL if the text ends first. */
 static const char *scan_quoted(const char *start, const char *end, unsigned long *line,
 			       struct entry *entry)
@@ -134,7 +150,7 @@ static const char *scan_quoted(const char *start, const char *end, unsigned long
 		if (c == '\0')
 			note_fault(entry, ZERO_BYTE);
 		if (c == '\n') {
-			entry->quotes_span_lines = true;
+			note_open_line(start, at, entry);
 			++*line;
 		}
 		at = c == '\\' ? scan_escape(at, entry) : at + 1;
@@ -143,13 +159,30 @@ static const char *scan_quoted(const char *start, const char *end, unsigned long
 	return at + 1;
 }
 
+static bool starts_with(const char *at, const char *end, const char *text)
+{
+	return (size_t)(end - at) >= strlen(text) && memcmp(at, text, strlen(text)) == 0;
+}
+
+/* Starts after the semicolon. Zeros, as a crash leaves them, may have replaced a line's end. */
+static const char *scan_comment(const char *at, const char *end, struct entry *entry)
+{
+	end = memchr(at, '\n', (size_t)(end - at) + 1);
+	if (memchr(at, '\0', (size_t)(end - at)))
+		note_fault(entry, ZERO_BYTE);
+	if (starts_with(at, end, " Transfer failed.") ||
+	    starts_with(at, end, "; communications error to "))
+		entry->doubt = "dig says here that its transfer failed, so records may be missing";
+	return end;
+}
+
 static void start_entry(struct entry *entry, const struct scanner *scanner)
 {
 	entry->count = 0;
 	entry->line = scanner->line;
 	entry->fault = NULL;
 	entry->indented = *scanner->at == ' ' || *scanner->at == '\t';
-	entry->quotes_span_lines = false;
+	entry->doubt = NULL;
 }
 
 static bool left_open(struct entry *entry, const char *what)
@@ -197,7 +230,7 @@ bool scanner_next(struct scanner *scanner, struct entry *entry)
 				note_fault(entry, "a ) has no ( before it");
 			break;
 		default:
-			at = memchr(at, '\n', (size_t)(scanner->end - at) + 1);
+			at = scan_comment(at, scanner->end, entry);
 		}
 	}
 }

@@ -30,7 +30,7 @@ struct entry {
 	unsigned long line;
 	const char *fault; /* NULL, or why the tokens are of no use */
 	bool indented;
-	bool quotes_span_lines;
+	const char *doubt; /* a warning, or NULL */
 };
 
 void entry_free(struct entry *entry);

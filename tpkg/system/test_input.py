@@ -3,6 +3,7 @@ import os
 
 import pytest
 
+from fake_primary import start_primary
 from harness import Assay, make_zone, own, run
 from operating import pattern
 
@@ -71,7 +72,9 @@ def test_a_zone_means_the_same_to_every_program_however_it_was_saved(assay):
 
 @pytest.mark.parametrize("line, cause", [
     ("a TXT “two words”", "curly quote"), ("a\xa0A 192.0.2.1", "no-break space"),
-    ("bücher A 192.0.2.1", "xn--")])
+    ("bücher A 192.0.2.1", "xn--"), ('a TXT "one”\nb TXT "two”', "curly quote"),
+    ("a A 192.0.2.1 ; the next line is lost" + "\0" * 512 + "0.2.2", "zero byte")],
+    ids=lambda text: text[:12])
 def test_what_is_ambiguous_in_a_zone_is_refused_with_its_cause(assay, line, cause):
     file = assay.add_zone("example.", SOA)
     assay.start()
@@ -84,6 +87,27 @@ def test_what_is_ambiguous_in_a_zone_is_refused_with_its_cause(assay, line, caus
         assert all(each.returncode for each in runs)
         for said in runs[0].stderr, runs[1].stdout, assay.log(mark):
             assert f"{file}:2: " in said and cause in said
+
+
+@pytest.mark.parametrize("space", ["\u2003", "\u2009", "\u3000"])
+def test_a_typographic_space_in_a_zone_is_named(space):
+    result = run(own("nsd-checkzone"), "example", "-", stdin=f"{SOA}a{space}A 192.0.2.1\n",
+                 check=False)
+    assert result.returncode == 1 and ":2: a typographic space" in result.stderr
+
+
+@pytest.mark.parametrize("end", [lambda request: request.hang_up(),
+                                 lambda request: request.send([], rcode=2)], ids=["cut", "error"])
+def test_what_dig_prints_of_a_failed_transfer_gets_a_warning(lab, end):
+    def warnings():
+        text = run("dig", f"@{primary.address}", "-p", primary.port, "axfr", "example.",
+                   check=False).stdout
+        return run(own("nsd-checkzone"), "example", "-", stdin=text).stderr
+
+    primary = start_primary(lab, make_zone("example."))
+    assert not warnings()
+    primary.script = lambda request: (request.send(request.records[:-1]), end(request))
+    assert "records may be missing" in warnings()
 
 
 @pytest.mark.parametrize("lines, meaning", [
