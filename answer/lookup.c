@@ -7,9 +7,7 @@
 #include "util/prefetch.h"
 
 enum {
-	CACHE_LINE = 64,
-	SET_LINES = 2,
-	PROOF_LINES = 4, /* enough for a proof with one P-256 signature */
+	SET_LINES = 2
 };
 
 static void find_zone(struct lookup *lookup)
@@ -34,12 +32,6 @@ void lookup_follow(struct lookup *next, const struct lookup *from, const struct 
 	find_zone(next);
 	if (next->version)
 		version_find(next->version, name, &next->match);
-}
-
-static void prefetch_lines(const void *start, size_t lines)
-{
-	for (size_t line = 0; start && line < lines; line++)
-		prefetch((const uint8_t *)start + line * CACHE_LINE);
 }
 
 static bool is_absent(const struct lookup *lookup)

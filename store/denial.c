@@ -406,15 +406,6 @@ struct proof denial_of_wildcard(const struct version *version, const struct node
 
 void denial_prefetch(const struct version *version, const struct node *node)
 {
-	enum {
-		LINE = 64,
-		LINES = 4
-	}; /* enough for an NSEC3 node with one P-256 signature */
-
-	if (!node->proofs[OWN])
-		return;
-	const uint8_t *proof = (const uint8_t *)version_follow(version, node->proofs[OWN] >> 1);
-
-	for (size_t i = 0; i < LINES; i++)
-		prefetch(proof + i * LINE);
+	if (node->proofs[OWN])
+		prefetch_lines(version_follow(version, node->proofs[OWN] >> 1), PROOF_LINES);
 }

@@ -8,6 +8,10 @@
 #include "dns/nsec3.h"
 #include "store/version.h"
 
+enum {
+	PROOF_LINES = 4 /* of the cache: enough for a proof with one P-256 signature */
+};
+
 struct proof {
 	const struct node *node; /* has an NSEC or NSEC3 set; NULL if the chain is empty */
 	bool matches;

@@ -160,12 +160,8 @@ static void sort_on_heap(struct staging *staging)
 /* Runs are taken in sorted order, so this starts loading one that is due soon. */
 static const uint8_t *run_at(const struct staging *staging, const struct runs *runs, size_t index)
 {
-	if (index + AHEAD < runs->count) {
-		const uint8_t *later = staging->data.data + runs->items[index + AHEAD].offset;
-
-		prefetch(later);
-		prefetch(later + 64);
-	}
+	if (index + AHEAD < runs->count)
+		prefetch_lines(staging->data.data + runs->items[index + AHEAD].offset, 2);
 	return staging->data.data + runs->items[index].offset;
 }
 

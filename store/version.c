@@ -177,20 +177,18 @@ void version_prefetch_index(const struct version *version, const struct name *na
 void version_prefetch_node(const struct version *version, const struct name *name)
 {
 	enum {
-		LINE = 64,
-		LINES = 3
-	}; /* enough for a signed delegation */
+		NODE_LINES = 3 /* enough for a signed delegation */
+	};
 	const struct image *base = image_of(version->base);
 	const struct index_slot *slots = image_at(base, base->index.place);
 	uint32_t tag;
 
 	for (const struct index_slot *slot = first_slot(version, name, &tag);
 	     slot && slot < slots + base->index.count && slot->place; slot++) {
-		if (slot->tag != tag)
-			continue;
-		for (size_t i = 0; i < LINES; i++)
-			prefetch((const uint8_t *)image_at(base, slot->place) + i * LINE);
-		return;
+		if (slot->tag == tag) {
+			prefetch_lines(image_at(base, slot->place), NODE_LINES);
+			return;
+		}
 	}
 }
 

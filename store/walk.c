@@ -91,7 +91,7 @@ static void look_ahead(const struct walk *walk, enum space space)
 	enum {
 		NODES_AHEAD = 16,
 		SETS_AHEAD = 6,
-		LINE = 64
+		SET_LINES = 3
 	};
 	const struct image *base = image_of(walk->version->base);
 	uint32_t position = walk->next[space][LAYER_BASE];
@@ -103,8 +103,7 @@ static void look_ahead(const struct walk *walk, enum space space)
 	const struct node *node = image_node(base, space, position + SETS_AHEAD);
 
 	for (unsigned i = 0; i < node->set_count; i++)
-		for (size_t line = 0; line < 3; line++)
-			prefetch((const uint8_t *)node_set_at(node, i) + line * LINE);
+		prefetch_lines(node_set_at(node, i), SET_LINES);
 }
 
 const struct node *walk_next(struct walk *walk)
