@@ -1,45 +1,17 @@
 #include "audit/state.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <openssl/sha.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <unistd.h>
 
 #include "audit/audit.h"
-#include "dns/text.h"
+#include "dns/file_name.h"
 #include "util/file.h"
 
-enum {
-	STEM_MAX = 200,
-	STEM_KEPT = 120
-};
-
-/* A file name with a final dot that no other zone has: "example.org.", or "@." for the root. */
-static void write_stem(const uint8_t *zone, struct buffer *out)
-{
-	uint8_t digest[SHA256_DIGEST_LENGTH];
-
-	if (!*zone)
-		buffer_puts(out, "@.");
-	for (const uint8_t *label = zone; *label; label = name_parent(label)) {
-		for (unsigned i = 1; i <= *label; i++)
-			buffer_printf(out,
-				      isalnum(label[i]) || label[i] == '-' || label[i] == '_'
-					      ? "%c"
-					      : "%%%02x",
-				      label[i]);
-		buffer_u8(out, '.');
-	}
-	if (out->size <= STEM_MAX)
-		return;
-	out->size = STEM_KEPT;
-	buffer_u8(out, '@');
-	text_hex(SHA256(zone, name_length(zone), digest), sizeof(digest), out);
-	buffer_u8(out, '.');
-}
+static const struct stem_style stem_style = {
+	.root = "@.", .longest = 200, .kept = 120, .mark = '@'};
 
 static bool take_lock(struct state *state, const char *path, struct error *error)
 {
@@ -62,7 +34,7 @@ bool state_open(struct state *state, const char *folder, const uint8_t *zone, st
 {
 	struct buffer stem = {0};
 
-	write_stem(zone, &stem);
+	file_name_stem(zone, &stem_style, &stem);
 	*state = (struct state){xasprintf("%s/%sstate", folder, buffer_text(&stem)), .lock = -1};
 
 	char *lock_path = xasprintf("%s/%slock", folder, buffer_text(&stem));

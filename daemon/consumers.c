@@ -6,6 +6,7 @@
 #include "daemon/listed.h"
 #include "daemon/members.h"
 #include "daemon/roster.h"
+#include "dns/file_name.h"
 #include "gate/stamp.h"
 #include "nsd.h"
 #include "util/log.h"
@@ -277,14 +278,7 @@ static void evict(struct nsd *nsd, const uint8_t *name, struct ledger_batch *bat
 /* As %s of a zonefile, it has no final dot, and makes no folder. */
 static void write_label(const uint8_t *name, struct buffer *label)
 {
-	const char *text = NAME_TEXT(name);
-
-	for (const char *at = text; *at; at++) {
-		if (*at == '/')
-			buffer_puts(label, "\\047");
-		else
-			buffer_u8(label, (uint8_t)*at);
-	}
+	file_name_text(name, label);
 	label->size -= *name != 0;
 }
 

@@ -1,41 +1,21 @@
 #include "sign/key_store.h"
 
-#include <openssl/sha.h>
 #include <unistd.h>
 
-#include "dns/text.h"
+#include "dns/file_name.h"
 #include "util/file.h"
 
-enum {
-	STEM_MAX = 230, /* leaves room in a file's name for what goes around it */
-	STEM_CUT = 160
-};
+/* As BIND does it, but for the limit, which leaves room for what goes around the stem. */
+static const struct stem_style stem_style = {
+	.root = ".", .upper_case = true, .longest = 230, .kept = 160, .mark = '~'};
 
-static bool is_plain(uint8_t c)
-{
-	return (c >= 'a' && c <= 'z') || (c >= '0' && c <= '9') || c == '-' || c == '_';
-}
-
-/* As BIND does it. Only the root can start with a dot, and there is never a slash. */
 static const char *file_stem(const uint8_t *zone, struct arena *arena)
 {
 	struct buffer text = {0};
 
-	for (const uint8_t *label = zone; *label; label = name_parent(label)) {
-		for (unsigned i = 1; i <= *label; i++)
-			buffer_printf(&text, is_plain(label[i]) ? "%c" : "%%%02X", label[i]);
-		buffer_u8(&text, '.');
-	}
-	if (text.size > STEM_MAX) {
-		uint8_t digest[SHA256_DIGEST_LENGTH];
+	file_name_stem(zone, &stem_style, &text);
 
-		/* Whoever names a zone must not be able to choose another's keys. */
-		text.size = STEM_CUT;
-		buffer_u8(&text, '~');
-		text_hex(SHA256(zone, name_length(zone), digest), sizeof(digest), &text);
-		buffer_u8(&text, '.');
-	}
-	const char *stem = arena_strdup(arena, *zone ? buffer_text(&text) : ".");
+	const char *stem = arena_strdup(arena, buffer_text(&text));
 
 	buffer_free(&text);
 	return stem;
