@@ -1,6 +1,10 @@
 #include "util/text.h"
 
-#include "util/cursor.h"
+enum {
+	SURROGATE_HIGH = 0xd800,
+	SURROGATE_LOW = 0xdc00,
+	SURROGATE_BITS = 0x3ff
+};
 
 static bool starts_with(const struct buffer *text, const char *mark, size_t size)
 {
@@ -17,33 +21,35 @@ static void append_utf8(struct buffer *out, uint32_t code)
 		buffer_u8(out, 0x80 | (code >> 6 * tail & 0x3f));
 }
 
-static uint32_t read_unit(struct cursor *cursor, bool little_endian)
+bool text_from_utf16(struct utf16 *state, struct cursor part, bool is_last, struct buffer *out)
 {
-	uint16_t unit = cursor_u16(cursor);
+	while (cursor_left(&part)) {
+		uint32_t high = state->surrogate;
+		uint16_t unit = cursor_u16(&part);
 
-	return little_endian ? __builtin_bswap16(unit) : unit;
+		if (state->little_endian)
+			unit = __builtin_bswap16(unit);
+		if (part.failed || ((unit & ~SURROGATE_BITS) == SURROGATE_LOW) != (high != 0))
+			return false;
+		state->surrogate = (unit & ~SURROGATE_BITS) == SURROGATE_HIGH ? unit : 0;
+		if (high)
+			append_utf8(out, 0x10000 + ((high & SURROGATE_BITS) << 10) +
+						 (unit & SURROGATE_BITS));
+		else if (!state->surrogate)
+			append_utf8(out, unit);
+	}
+	return !is_last || !state->surrogate;
 }
 
 static bool convert_utf16(struct buffer *text, bool little_endian, struct error *error)
 {
-	struct cursor cursor = cursor_over(text->data, text->size);
+	struct utf16 state = {.little_endian = little_endian};
 	struct buffer out = {0};
+	bool ok = text_from_utf16(&state, cursor_over(text->data, text->size), true, &out);
 
-	while (cursor_left(&cursor)) {
-		uint32_t code = read_unit(&cursor, little_endian);
-
-		if (code >= 0xd800 && code < 0xe000) {
-			uint32_t low = read_unit(&cursor, little_endian);
-
-			if (code >= 0xdc00 || low < 0xdc00 || low >= 0xe000)
-				cursor_fail(&cursor);
-			code = 0x10000 + ((code & 0x3ff) << 10) + (low & 0x3ff);
-		}
-		append_utf8(&out, code);
-	}
 	buffer_free(text);
 	*text = out;
-	return !cursor.failed ||
+	return ok ||
 	       error_set(error, "it starts as UTF-16 but does not go on so; save it as UTF-8");
 }
 
@@ -65,8 +71,7 @@ bool text_decode(struct buffer *text, struct error *error)
 	return true;
 }
 
-/* A byte that starts no UTF-8 sequence stands for itself. */
-static uint32_t read_character(struct cursor *cursor)
+uint32_t text_read_character(struct cursor *cursor)
 {
 	uint32_t first = cursor_u8(cursor);
 	unsigned tail = (first >= 0xc2) + (first >= 0xe0) + (first >= 0xf0);
@@ -109,7 +114,7 @@ const char *text_find_lookalike(const char *text, size_t size)
 	};
 
 	for (struct cursor cursor = cursor_over(text, size); cursor_left(&cursor);) {
-		uint32_t code = read_character(&cursor);
+		uint32_t code = text_read_character(&cursor);
 
 		for (size_t i = 0; i < COUNT_OF(lookalikes); i++)
 			if (code >= lookalikes[i].first && code <= lookalikes[i].last)

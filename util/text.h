@@ -3,6 +3,7 @@
 #define UTIL_TEXT_H
 
 #include "util/buffer.h"
+#include "util/cursor.h"
 #include "util/error.h"
 
 /*
@@ -10,6 +11,18 @@
  * as it is, line ends included. Fails for UTF-32 and for broken UTF-16.
  */
 bool text_decode(struct buffer *text, struct error *error);
+
+/* For text that comes in parts. Only `little_endian` is set at the start. */
+struct utf16 {
+	bool little_endian;
+	uint16_t surrogate; /* the first half of a pair whose second is in the next part */
+};
+
+/* Appends the next part as UTF-8. False if it is not whole units of UTF-16. */
+bool text_from_utf16(struct utf16 *state, struct cursor part, bool is_last, struct buffer *out);
+
+/* The next character of UTF-8. A byte that starts no sequence stands for itself. */
+uint32_t text_read_character(struct cursor *cursor);
 
 /*
  * Names the first character, in UTF-8 or Windows-1252, that passes for ASCII on a screen or cannot

@@ -5,10 +5,7 @@
 
 enum {
 	/* Small enough to stay in cache between the read and the scan, and even for UTF-16. */
-	CHUNK = 64 * 1024,
-	SURROGATE_HIGH = 0xd800,
-	SURROGATE_LOW = 0xdc00,
-	SURROGATE_BITS = 0x3ff
+	CHUNK = 64 * 1024
 };
 
 static bool read_chunk(struct input *input, struct error *error)
@@ -37,26 +34,16 @@ static bool drop_mark(struct buffer *text, const char *mark)
 	return true;
 }
 
-static enum input_encoding detect_encoding(struct buffer *text)
+static enum input_encoding detect_encoding(struct buffer *text, bool *little_endian)
 {
-	if (drop_mark(text, "\xff\xfe"))
-		return INPUT_UTF16_LE;
-	if (drop_mark(text, "\xfe\xff"))
-		return INPUT_UTF16_BE;
+	*little_endian = drop_mark(text, "\xff\xfe");
+	if (*little_endian || drop_mark(text, "\xfe\xff"))
+		return INPUT_UTF16;
 	if (drop_mark(text, "\xef\xbb\xbf") || text->size < 2 || !text->data[0] == !text->data[1])
 		return INPUT_BYTES;
 	/* A zone file starts with ASCII, so one zero byte of two gives UTF-16 away. */
-	return text->data[0] ? INPUT_UTF16_LE : INPUT_UTF16_BE;
-}
-
-static void append_utf8(struct buffer *text, uint32_t point)
-{
-	static const uint8_t leads[] = {0x00, 0xc0, 0xe0, 0xf0};
-	unsigned more = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
-
-	buffer_u8(text, (uint8_t)(leads[more] | point >> 6 * more));
-	while (more--)
-		buffer_u8(text, (uint8_t)(0x80 | (point >> 6 * more & 0x3f)));
+	*little_endian = text->data[0];
+	return INPUT_UTF16;
 }
 
 /* Replaces the text from `start` on. False if it is not UTF-16 after all. */
@@ -67,22 +54,8 @@ static bool convert_utf16(struct input *input, size_t start)
 	units->size = 0;
 	buffer_append(units, input->text.data + start, input->text.size - start);
 	input->text.size = start;
-	for (size_t at = 0; at + 1 < units->size; at += 2) {
-		uint16_t unit = load_u16(units->data + at);
-		uint32_t high = input->surrogate;
-
-		if (input->encoding == INPUT_UTF16_LE)
-			unit = __builtin_bswap16(unit);
-		if (((unit & ~SURROGATE_BITS) == SURROGATE_LOW) != (high != 0))
-			return false;
-		input->surrogate = (unit & ~SURROGATE_BITS) == SURROGATE_HIGH ? unit : 0;
-		if (high)
-			append_utf8(&input->text, 0x10000 + ((high & SURROGATE_BITS) << 10) +
-							  (unit & SURROGATE_BITS));
-		else if (!input->surrogate)
-			append_utf8(&input->text, unit);
-	}
-	return units->size % 2 == 0 && !(input->ended && input->surrogate);
+	return text_from_utf16(&input->utf16, cursor_over(units->data, units->size), input->ended,
+			       &input->text);
 }
 
 /* Turns CR LF and a lone CR into LF, from `start` on. */
@@ -114,7 +87,7 @@ bool input_fill(struct input *input, struct error *error)
 	if (!read_chunk(input, error))
 		return false;
 	if (input->encoding == INPUT_UNDECIDED)
-		input->encoding = detect_encoding(text);
+		input->encoding = detect_encoding(text, &input->utf16.little_endian);
 	if (input->encoding != INPUT_BYTES && !convert_utf16(input, start))
 		return error_set(
 			error,

@@ -5,14 +5,12 @@
 #ifndef ZONEFILE_INPUT_H
 #define ZONEFILE_INPUT_H
 
-#include "util/buffer.h"
-#include "util/error.h"
+#include "util/text.h"
 
 enum input_encoding {
 	INPUT_UNDECIDED,
 	INPUT_BYTES,
-	INPUT_UTF16_LE,
-	INPUT_UTF16_BE
+	INPUT_UTF16
 };
 
 /* Zeroed apart from the descriptor, it stands at the start of a file. */
@@ -23,7 +21,7 @@ struct input {
 
 	enum input_encoding encoding;
 	struct buffer units;
-	uint16_t surrogate; /* the first half of a pair whose second is in the next chunk */
+	struct utf16 utf16;
 	bool after_return;
 };
 

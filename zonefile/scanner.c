@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "util/text.h"
 #include "zonefile/swar.h"
 
 /* Line feeds after the text stop every loop, so that only a line feed needs a test for the end. */
@@ -49,17 +50,9 @@ static inline void add_token(struct entry *entry, const char *text, const char *
 /* Steps over a UTF-8 sequence, or else one byte that is taken for Windows-1252. */
 static const char *scan_non_ascii(const char *at, struct entry *entry)
 {
-	uint32_t point = (uint8_t)*at;
-	unsigned more = point >= 0xf0 ? 3 : point >= 0xe0 ? 2 : point >= 0xc2 ? 1 : 0;
-	uint32_t decoded = point & 0x3fU >> more;
-	unsigned count = 0;
+	struct cursor text = cursor_over(at, PADDING);
+	uint32_t point = text_read_character(&text);
 
-	while (count < more && (at[1 + count] & 0xc0) == 0x80)
-		decoded = decoded << 6 | (at[++count] & 0x3f);
-	if (more && count == more) {
-		point = decoded;
-		at += more;
-	}
 	if ((point >= 0x2018 && point <= 0x201f) || (point >= 0x91 && point <= 0x94) ||
 	    point == 0x84)
 		note_fault(entry, CURLY_QUOTE);
@@ -69,7 +62,7 @@ static const char *scan_non_ascii(const char *at, struct entry *entry)
 		note_fault(entry, WIDE_SPACE);
 	else if (point == 0xfeff || point == 0x2060 || (point >= 0x200b && point <= 0x200f))
 		note_fault(entry, INVISIBLE);
-	return at + 1;
+	return at + text.position;
 }
 
 static const char *scan_escape(const char *at, struct entry *entry)
