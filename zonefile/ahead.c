@@ -28,6 +28,7 @@ struct piece {
 };
 
 struct ahead {
+	const uint8_t *apex;
 	uint8_t origin[PARSED_NAME_ROOM];
 	const char *end;
 	struct piece pieces[PIECES];
@@ -80,6 +81,8 @@ static void parse_piece(const struct ahead *ahead, struct piece *piece)
 	struct error ignored;
 	struct parser parser = {.origin = ahead->origin,
 				.origin_length = name_length(ahead->origin),
+				.apex = ahead->apex,
+				.apex_length = name_length(ahead->apex),
 				.error = &ignored};
 	struct entry entry = {0};
 	struct line line = {0};
@@ -121,7 +124,7 @@ static void *help(void *context)
 	return NULL;
 }
 
-struct ahead *ahead_new(void)
+struct ahead *ahead_new(const uint8_t *apex)
 {
 	unsigned spare = threads_available() - 1;
 
@@ -129,6 +132,7 @@ struct ahead *ahead_new(void)
 		return NULL;
 	struct ahead *ahead = xcalloc(1, sizeof(*ahead));
 
+	ahead->apex = apex;
 	pthread_mutex_init(&ahead->lock, NULL);
 	pthread_cond_init(&ahead->changed, NULL);
 	while (ahead->helper_count < spare && ahead->helper_count < HELPERS_MAX &&

@@ -18,8 +18,11 @@ enum {
 
 struct ahead;
 
-/* NULL if there is only one core. The functions below take that too, and then do nothing. */
-struct ahead *ahead_new(void);
+/*
+ * `apex` must outlive it. NULL if there is only one core; the functions below take that too, and
+ * then do nothing.
+ */
+struct ahead *ahead_new(const uint8_t *apex);
 void ahead_free(struct ahead *ahead);
 
 /* Between these two, the scanner's text must be left alone. */

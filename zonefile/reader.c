@@ -337,7 +337,8 @@ static bool fill_window(struct input *input, size_t size, struct error *error)
 /* `size` is the file's, or 0 if that is not known. */
 static void read_text(struct reader *reader, struct file *file, int descriptor, off_t size)
 {
-	struct ahead *ahead = size >= 2 * (off_t)AHEAD_WINDOW ? ahead_new() : NULL;
+	struct ahead *ahead =
+		size >= 2 * (off_t)AHEAD_WINDOW ? ahead_new(reader->source->origin) : NULL;
 	struct input input = {.descriptor = descriptor};
 	struct entry entry = {0};
 	bool filled;

@@ -50,6 +50,7 @@ static void write_entries(struct buffer *text)
 		" A bad\n TXT after\n",
 		" TXT \"open\nq A 192.0.2.4\n\"\n",
 		" NS ns.other.example\n",
+		" NS ns.example\n",
 		" HINFO a b\n",
 		" 3000000000 A 192.0.2.5\n",
 	};
