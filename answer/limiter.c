@@ -29,7 +29,7 @@ struct bucket {
 };
 
 /* A flow without its name. It is hashed as bytes, and has no padding. */
-struct target {
+struct flow_key {
 	uint8_t network[16];
 	uint8_t prefix_length;
 	uint8_t ipv6;
@@ -43,12 +43,12 @@ struct limiter {
 	uint64_t draws;
 	size_t lines;
 	struct bucket *buckets;
-	struct target *targets; /* for the log: one for each bucket, set when that is blocked */
+	struct flow_key *targets; /* for the log: one for each bucket, set when that is blocked */
 };
 
 static size_t table_size(size_t lines)
 {
-	return lines * WAYS * (sizeof(struct bucket) + sizeof(struct target));
+	return lines * WAYS * (sizeof(struct bucket) + sizeof(struct flow_key));
 }
 
 static struct bucket *map_table(size_t *lines)
@@ -75,7 +75,7 @@ struct limiter *limiter_new(const struct limiter_options *options)
 		.options = options,
 		.lines = lines,
 		.buckets = table,
-		.targets = (struct target *)(table + lines * WAYS),
+		.targets = (struct flow_key *)(table + lines * WAYS),
 	};
 
 	if (lines * WAYS < options->size)
@@ -96,7 +96,8 @@ static uint64_t first_bits(unsigned count)
 	return count >= 64 ? UINT64_MAX : ~(UINT64_MAX >> count);
 }
 
-static void describe(const struct limiter *limiter, const struct flow *flow, struct target *target)
+static void describe(const struct limiter *limiter, const struct flow *flow,
+		     struct flow_key *target)
 {
 	const struct address *client = flow->client;
 	bool ipv6 = address_family(client) == AF_INET6;
@@ -124,7 +125,7 @@ void limiter_locate(const struct limiter *limiter, struct flow *flow)
 	const uint8_t *name = flow->subject.name;
 	size_t length = name ? name_length(name) : 0;
 	struct {
-		struct target target;
+		struct flow_key target;
 		uint8_t name[NAME_WIRE_MAX];
 	} input;
 
@@ -139,7 +140,7 @@ static bool is_whitelisted(const struct flow *flow)
 	return flow->whitelist >> flow->subject.kind & 1;
 }
 
-static struct address_text network_text(const struct target *target)
+static struct address_text network_text(const struct flow_key *target)
 {
 	struct address address = {.any.sa_family = target->ipv6 ? AF_INET6 : AF_INET};
 
@@ -159,7 +160,7 @@ static const char *type_text(uint16_t type, char out[RRTYPE_TEXT_MAX])
 	return out;
 }
 
-static struct target *target_of(const struct limiter *limiter, const struct bucket *bucket)
+static struct flow_key *target_of(const struct limiter *limiter, const struct bucket *bucket)
 {
 	return &limiter->targets[bucket - limiter->buckets];
 }
@@ -167,7 +168,7 @@ static struct target *target_of(const struct limiter *limiter, const struct buck
 static void log_change(const struct limiter *limiter, const struct bucket *bucket,
 		       const struct flow *flow)
 {
-	const struct target *target = target_of(limiter, bucket);
+	const struct flow_key *target = target_of(limiter, bucket);
 	const uint8_t *name = flow->subject.name;
 
 	log_verbose(LOG_VERBOSITY, "ratelimit %s %s%s type %s%s target %s/%u query %s %s",
@@ -179,7 +180,7 @@ static void log_change(const struct limiter *limiter, const struct bucket *bucke
 		    type_text(flow->type, (char[RRTYPE_TEXT_MAX]){0}));
 }
 
-static void log_eviction(const struct target *target, const struct flow *newcomer)
+static void log_eviction(const struct flow_key *target, const struct flow *newcomer)
 {
 	log_verbose(LOG_VERBOSITY,
 		    "ratelimit unblock ~ type %s target %s/%u query %s %s (bucket collision)",

@@ -26,8 +26,7 @@ struct limiter_options {
 
 struct limiter;
 
-/* The options are not copied. If the system has no room for the table, that is logged and it is
- * smaller. */
+/* The options are not copied. A table that finds no room is made smaller, and that is logged. */
 struct limiter *limiter_new(const struct limiter_options *options);
 void limiter_free(struct limiter *limiter); /* takes NULL too */
 

@@ -35,7 +35,7 @@ bool marks_have(const struct marks *marks, const struct node *node)
 const struct visit *audit_next(const struct audit *audit, struct tour *tour, const char *stage)
 {
 	const struct image *base = (const void *)audit->version->base->data;
-	const struct section *order = base->order;
+	const struct image_table *order = base->order;
 	size_t total = tour->scope->whole
 			       ? (size_t)order[SPACE_NAMES].count + order[SPACE_HASHED].count
 			       : tour->scope->count;

@@ -49,8 +49,7 @@ struct tsig_key {
 	struct evp_mac_ctx_st *keyed;
 };
 
-/* Copies name and secret, and makes a label of the name. NULL if OpenSSL does not offer the
- * algorithm. */
+/* Copies name and secret; the label is the name. NULL if OpenSSL lacks the algorithm. */
 struct tsig_key *tsig_key_new(const uint8_t *name, const struct tsig_algorithm *algorithm,
 			      const uint8_t *secret, size_t secret_size, struct error *error);
 void tsig_key_release(struct tsig_key *key); /* accepts NULL */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "store/compose.h"
+#include "store/staging.h"
 
 struct builder {
 	struct staging staging;

@@ -1,7 +1,7 @@
 /*
  * How a stored version as a whole, its input included, is kept in shape while updates go on. Every
  * update rewrites the overlay, so that is soon sunk into the middle layer, between two updates.
- *That rewrites the middle layer, so in time both are folded into a new base:
+ * That rewrites the middle layer, so in time both are folded into a new base:
  *
  *	folded = compact_fold(served);			slow, in the background
  *	next = compact_rebase(served_by_now, folded);	quick, if the lineage is still the same
@@ -14,6 +14,7 @@
 /* True if a version with an overlay is so small that it is best folded at once. */
 bool compact_is_small(const struct version *version);
 
+/* Those that make a version give NULL on failure, and do not copy damaged data. */
 bool compact_should_sink(const struct version *version);
 struct version *compact_sink(const struct version *version, struct error *error);
 

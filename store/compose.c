@@ -1,8 +1,6 @@
 /* The first half of composing: nodes and their RRsets. seal.c has the second. */
 #include "store/compose.h"
 
-#include <stdlib.h>
-
 #include "dns/rdata.h"
 
 enum {
@@ -137,15 +135,6 @@ static bool has_host_inside(const struct composer *composer, const struct record
 	return host && name_within(host, composer->origin);
 }
 
-static void append_record(struct buffer *out, const struct record *record)
-{
-	uint8_t *at = buffer_extend(out, STORED_RECORD_HEADER);
-
-	store_u32(at, record->ttl);
-	store_u16(at + 4, record->rdlength);
-	buffer_append(out, record->rdata, record->rdlength);
-}
-
 /* For the RRset that was just written. Returns the place at which it is to be found. */
 static uint32_t end_set(struct composer *composer, uint32_t place, const struct rrset *set)
 {
@@ -159,8 +148,8 @@ static uint32_t end_set(struct composer *composer, uint32_t place, const struct 
 
 static uint32_t start_set(struct composer *composer, const struct rrset *set)
 {
-	uint32_t place =
-		compose_reserve(composer, sizeof(*set) + set->link_count * sizeof(struct link));
+	uint32_t place = compose_reserve(composer,
+					 sizeof(*set) + set->link_count * sizeof(struct host_link));
 
 	memcpy(compose_at(composer, place), set, sizeof(*set));
 	return place;
@@ -184,7 +173,7 @@ static uint32_t write_set(struct composer *composer, const struct change *record
 	uint32_t place = start_set(composer, &set);
 
 	for (size_t i = 0; i < count; i++)
-		append_record(&composer->out.bytes, &records[i].record);
+		rrset_append(&composer->out.bytes, &records[i].record);
 	return end_set(composer, place, &set);
 }
 
@@ -219,7 +208,7 @@ static bool make_room_for_node(struct composer *composer, enum space space, stru
 {
 	/* As if each record were an RRset of its own. */
 	size_t overhead = sizeof(int32_t) + sizeof(uint16_t) + IMAGE_UNIT + sizeof(struct rrset) +
-			  sizeof(struct link) + STORED_RECORD_HEADER;
+			  sizeof(struct host_link) + STORED_RECORD_HEADER;
 
 	if (composer->out.bytes.size / IMAGE_UNIT > REFERENCE_MAX)
 		fail_at(composer, labels, "lies beyond the 8 GiB that a zone can take");

@@ -6,7 +6,8 @@
 #ifndef STORE_COMPOSE_H
 #define STORE_COMPOSE_H
 
-#include "store/staging.h"
+#include "store/changes.h"
+#include "store/image.h"
 
 struct composer {
 	struct spill_buffer out;

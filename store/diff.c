@@ -1,6 +1,7 @@
 #include "store/diff.h"
 
-#include "store/staging.h"
+#include "store/changes.h"
+#include "store/image.h"
 #include "store/walk.h"
 
 struct comparison {

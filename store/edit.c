@@ -4,6 +4,7 @@
 
 #include "dns/rrtype.h"
 #include "store/compose.h"
+#include "store/staging.h"
 #include "store/walk.h"
 
 /* A name that the edit changes, or an ancestor of one, which may come or go with it. */

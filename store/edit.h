@@ -1,8 +1,8 @@
 /*
  * An edit collects changes to a version and makes the next one. Its cost follows the change and
  * the overlay, not the zone: the result shares the layers below that, and has a new one. It keeps
- * the version's `file`, but not its `input`. Only a change of
- * denial type or NSEC3 parameters, which outdates every cached proof, gives a new base.
+ * the version's `file`, but not its `input`. Only a change of denial type or NSEC3 parameters,
+ * which outdates every cached proof, gives a new base.
  */
 #ifndef STORE_EDIT_H
 #define STORE_EDIT_H

@@ -14,8 +14,7 @@ struct history_limits {
 	uint64_t size;  /* their bytes; 0 for no limit */
 };
 
-/* The history of `before` with the step to `after`. NULL if the serial did not rise or none fits.
- */
+/* That of `before` with the step to `after`. NULL if the serial did not rise or no step fits. */
 struct blob *history_extend(const struct version *before, const struct version *after,
 			    const struct history_limits *limits);
 

@@ -18,6 +18,7 @@
 #define STORE_IMAGE_H
 
 #include "dns/nsec3.h"
+#include "store/labels.h"
 #include "store/version.h"
 #include "util/hash.h"
 
@@ -27,7 +28,7 @@ enum space {
 	SPACES
 };
 
-struct section {
+struct image_table {
 	uint32_t place;
 	uint32_t count;
 };
@@ -37,9 +38,9 @@ struct image {
 	uint32_t first_reference; /* of place 0 */
 	uint32_t apex;
 	uint32_t nsec3_parameters; /* in bytes from the header */
-	struct section order[SPACES];
-	struct section index;
-	struct section chain;
+	struct image_table order[SPACES];
+	struct image_table index;
+	struct image_table chain;
 	uint8_t bucket_bits;
 	uint8_t denial;
 	uint8_t has_wildcard;
@@ -64,45 +65,6 @@ enum {
 
 /* A proof is cached in 32 bits with one flag, which leaves 8 GiB for a version's layers. */
 #define REFERENCE_MAX (UINT32_MAX >> 1)
-
-/* A name without the zone's name. */
-struct labels {
-	const uint8_t *data;
-	size_t size;
-};
-
-static inline struct labels labels_of(const struct node *node)
-{
-	return (struct labels){node_labels(node), node->labels_size};
-}
-
-static inline struct labels labels_parent(struct labels labels)
-{
-	return (struct labels){name_parent(labels.data), labels.size - *labels.data - 1};
-}
-
-static inline bool labels_equal(struct labels a, struct labels b)
-{
-	return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
-}
-
-static inline int labels_compare(struct labels a, struct labels b)
-{
-	return name_compare_labels(a.data, a.size, b.data, b.size);
-}
-
-/* True if `labels` is `ancestor` or lies below it. */
-bool labels_within(struct labels labels, struct labels ancestor);
-
-/*
- * For names that come in canonical order: the ancestors of `labels` that `previous` is not within,
- * and that have therefore not come yet, from the top down. Returns their count.
- */
-unsigned labels_new_ancestors(struct labels labels, struct labels previous,
-			      struct labels out[NAME_LABELS_MAX]);
-
-/* A number that never falls as names rise in canonical order. */
-uint64_t labels_key(struct labels labels);
 
 static inline enum space space_of(const struct node *node)
 {
@@ -246,7 +208,7 @@ const struct node *version_lookup(const struct version *version, enum space spac
 				  struct labels labels);
 
 /* Works out the additional cache's entry for a host in the zone. */
-struct link version_resolve(const struct version *version, const uint8_t *host);
+struct host_link version_resolve(const struct version *version, const uint8_t *host);
 
 /* In bytes, from the first record to the end of the last signature. */
 size_t rrset_data_size(const struct rrset *set);

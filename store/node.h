@@ -37,7 +37,7 @@ struct node {
 };
 
 /* The additional cache's entry for one record; read through version_target(). */
-struct link {
+struct host_link {
 	uint32_t node;
 	uint32_t flags;
 };
@@ -48,7 +48,7 @@ struct rrset {
 	uint16_t signature_count;
 	uint16_t link_count; /* `count` if a record has a target inside the zone, or else 0 */
 	uint32_t records_size;
-	struct link links[];
+	struct host_link links[];
 };
 
 enum {
@@ -106,6 +106,16 @@ static inline const uint8_t *rrset_read(const uint8_t *at, struct record *record
 	record->rdlength = load_u16(at + 4);
 	record->rdata = at + STORED_RECORD_HEADER;
 	return record->rdata + record->rdlength;
+}
+
+/* The reverse. */
+static inline void rrset_append(struct buffer *out, const struct record *record)
+{
+	uint8_t *at = buffer_extend(out, STORED_RECORD_HEADER);
+
+	store_u32(at, record->ttl);
+	store_u16(at + 4, record->rdlength);
+	buffer_append(out, record->rdata, record->rdlength);
 }
 
 #endif

@@ -74,8 +74,7 @@ struct pack_writer {
 	int file;
 	uint64_t size;
 	struct buffer pending;
-	bool gentle; /* may be set: a large pack is synced in parts, so no other sync waits for it
-			all */
+	bool gentle; /* may be set: sync in parts, so that no other sync waits for the whole pack */
 	bool failed;
 	struct error error;
 };

@@ -2,10 +2,9 @@
  * The second half of composing: the tables over the nodes, and the caches in them. Once it has
  * an index, the image can be read as a version, and the caches are filled by ordinary lookups.
  */
-#include <stdlib.h>
-
 #include "dns/rdata.h"
 #include "store/compose.h"
+#include "store/members.h"
 #include "util/prefetch.h"
 #include "util/threads.h"
 
@@ -58,7 +57,7 @@ static void write_order(struct composer *composer, enum space space)
 	uint32_t place = compose_reserve(composer, 0);
 
 	buffer_append(&composer->out.bytes, order->bytes.data, order->bytes.size);
-	header(composer)->order[space] = (struct section){place, (uint32_t)places_count(order)};
+	header(composer)->order[space] = (struct image_table){place, (uint32_t)places_count(order)};
 }
 
 /* Most lookups miss an overlay, and a miss ends sooner in an emptier table. */
@@ -97,7 +96,7 @@ static void write_index(struct composer *composer)
 	uint32_t slots = (uint32_t)slot_count(composer);
 	uint32_t place = compose_reserve(composer, slots * sizeof(struct index_slot));
 
-	header(composer)->index = (struct section){place, slots};
+	header(composer)->index = (struct image_table){place, slots};
 	for (enum space space = 0; space < SPACES; space++) {
 		size_t count = places_count(&composer->order[space]);
 
@@ -125,14 +124,10 @@ static struct version *view(struct composer *composer, struct blob *blob)
 static bool has_nsec3(const struct node *node, const struct nsec3_parameters *parameters)
 {
 	const struct rrset *set = node ? node_set(node, TYPE_NSEC3) : NULL;
-	const uint8_t *at = set ? rrset_records(set) : NULL;
-	struct record record;
 
-	for (unsigned i = 0; set && i < set->count; i++) {
-		at = rrset_read(at, &record);
-		if (nsec3_same_hash((const void *)record.rdata, parameters))
+	for (struct members each = records_of(set, NULL); members_next(&each);)
+		if (nsec3_same_hash((const void *)each.record.rdata, parameters))
 			return true;
-	}
 	return false;
 }
 
@@ -140,14 +135,11 @@ static bool has_nsec3(const struct node *node, const struct nsec3_parameters *pa
 static const struct nsec3_parameters *choose_nsec3(const struct version *version)
 {
 	const struct rrset *set = node_set(version->apex, TYPE_NSEC3PARAM);
-	const uint8_t *at = set ? rrset_records(set) : NULL;
 	uint8_t hash[NSEC3_HASH_SIZE];
 	uint8_t label[NSEC3_LABEL_SIZE];
-	struct record record;
 
-	for (unsigned i = 0; set && i < set->count; i++) {
-		at = rrset_read(at, &record);
-		const struct nsec3_parameters *parameters = (const void *)record.rdata;
+	for (struct members each = records_of(set, NULL); members_next(&each);) {
+		const struct nsec3_parameters *parameters = (const void *)each.record.rdata;
 
 		if (parameters->algorithm != NSEC3_SHA1 || parameters->flags)
 			continue;
@@ -181,7 +173,7 @@ static void write_chain(struct composer *composer)
 {
 	bool hashed = header(composer)->denial == DENIAL_NSEC3;
 	enum space space = hashed ? SPACE_HASHED : SPACE_NAMES;
-	struct section chain = {.place = compose_reserve(composer, 0)};
+	struct image_table chain = {.place = compose_reserve(composer, 0)};
 
 	for (size_t i = 0; i < places_count(&composer->order[space]); i++) {
 		struct node *node = node_at(composer, space, i);
@@ -203,7 +195,7 @@ static void write_chain(struct composer *composer)
 /* Bucket n holds the position of the first entry whose key starts with n or more. */
 static void write_buckets(struct composer *composer)
 {
-	struct section chain = header(composer)->chain;
+	struct image_table chain = header(composer)->chain;
 	uint8_t bits = 0;
 
 	while ((uint64_t)4 << bits <= chain.count)
@@ -225,7 +217,7 @@ static void write_buckets(struct composer *composer)
 
 static void fill_spans(struct composer *composer)
 {
-	struct section chain = header(composer)->chain;
+	struct image_table chain = header(composer)->chain;
 	const struct chain_entry *entries = compose_at(composer, chain.place);
 
 	for (uint32_t i = 0; i < chain.count; i++) {

@@ -8,7 +8,7 @@
 #ifndef STORE_SPOOL_H
 #define STORE_SPOOL_H
 
-#include "store/image.h"
+#include "store/labels.h"
 #include "util/spill.h"
 
 struct spool {

@@ -255,14 +255,9 @@ void staging_add(struct staging *staging, const struct record *record, enum acti
 	struct labels labels = {record->owner, name_length(record->owner) - staging->origin_length};
 
 	enter_run(staging, space_for(labels, record), labels);
-
-	uint8_t *at = buffer_extend(&staging->data, 3 + STORED_RECORD_HEADER);
-
-	at[0] = (uint8_t)action;
-	store_u16(at + 1, record->type);
-	store_u32(at + 3, record->ttl);
-	store_u16(at + 7, record->rdlength);
-	buffer_append(&staging->data, record->rdata, record->rdlength);
+	buffer_u8(&staging->data, (uint8_t)action);
+	buffer_u16(&staging->data, record->type);
+	rrset_append(&staging->data, record);
 	if (staging->spill && heap_in_use(staging) > staging->room)
 		spool_out(staging);
 }

@@ -7,6 +7,7 @@
 #define STORE_STAGING_H
 
 #include "store/changes.h"
+#include "store/image.h"
 #include "store/spool.h"
 
 struct staging {

@@ -154,21 +154,21 @@ static bool annex_is_empty(const struct annex *annex)
 	return !annex->refusal && !annex->expiry.at;
 }
 
-struct memory {
+struct kept_memory {
 	size_t size;
 	uint8_t data[];
 };
 
 struct cursor standing_memory(const struct standing *standing, enum memory_kind kind)
 {
-	const struct memory *memory = standing_annex(standing)->memories[kind];
+	const struct kept_memory *memory = standing_annex(standing)->memories[kind];
 
 	return memory ? cursor_over(memory->data, memory->size) : cursor_over(NULL, 0);
 }
 
 void standing_set_memory(struct standing *standing, enum memory_kind kind, struct cursor bytes)
 {
-	struct memory *memory = bytes.size ? xmalloc(sizeof(*memory) + bytes.size) : NULL;
+	struct kept_memory *memory = bytes.size ? xmalloc(sizeof(*memory) + bytes.size) : NULL;
 
 	if (memory) {
 		memory->size = bytes.size;

@@ -91,7 +91,7 @@ enum memory_kind {
 struct annex {
 	struct refusal *refusal;
 	struct shelved *shelves[SHELVES];
-	struct memory *memories[MEMORIES];
+	struct kept_memory *memories[MEMORIES];
 	struct expiry expiry;
 };
 

@@ -111,7 +111,7 @@ void version_find(const struct version *version, const struct name *name, struct
 	const struct node *node = version->apex;
 	unsigned count = version->origin_labels;
 
-	for (; count < name->labels && !(node->flags & (NODE_CUT | NODE_DNAME)); count++) {
+	for (; count < name->labels && !node_occludes(node); count++) {
 		const struct node *child =
 			version_lookup(version, SPACE_NAMES, ancestor(version, name, count + 1));
 
@@ -192,9 +192,9 @@ void version_prefetch_node(const struct version *version, const struct name *nam
 	}
 }
 
-struct link version_resolve(const struct version *version, const uint8_t *host)
+struct host_link version_resolve(const struct version *version, const uint8_t *host)
 {
-	struct link link = {.flags = LINK_INSIDE};
+	struct host_link link = {.flags = LINK_INSIDE};
 	struct name name;
 	struct match match;
 
@@ -203,7 +203,7 @@ struct link version_resolve(const struct version *version, const uint8_t *host)
 
 	const struct node *node = match.node;
 
-	if (!match.exact && (node->flags & (NODE_CUT | NODE_DNAME))) {
+	if (!match.exact && node_occludes(node)) {
 		node = version_node(version, name.wire);
 		link.flags |= LINK_OCCLUDED;
 	} else if (!match.exact) {
@@ -229,7 +229,7 @@ static bool touches_way(const struct image *overlay, struct labels host)
  * An entry was worked out from the nodes on the way to its host, and from a wildcard if the host
  * does not exist. It stands unless a layer above its `own` has one of those.
  */
-static bool link_outdated(const struct version *version, enum layer own, struct link link,
+static bool link_outdated(const struct version *version, enum layer own, struct host_link link,
 			  const uint8_t *host)
 {
 	if (own == LAYER_OVERLAY)
@@ -255,7 +255,7 @@ bool version_target(const struct version *version, const struct rrset *set, unsi
 {
 	if (index >= set->link_count || !(set->links[index].flags & LINK_INSIDE))
 		return false;
-	struct link link = set->links[index];
+	struct host_link link = set->links[index];
 
 	if (version->overlay && link_outdated(version, version_layer(version, set), link, host))
 		link = version_resolve(version, host);

@@ -45,8 +45,10 @@ enum denial {
 	DENIAL_NSEC3
 };
 
-/* Takes a reference of its own to each blob. Its maker may add `history`, `input` and `file`,
- * which it then owns. */
+/*
+ * Takes a reference of its own to each blob. Its maker may add `history`, `input` and `file`, which
+ * it then owns.
+ */
 struct version *version_new(struct blob *base, struct blob *middle, struct blob *overlay);
 
 /* A new version with the layers of `version` and this history, which may be NULL. */

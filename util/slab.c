@@ -23,8 +23,8 @@ enum {
 	LARGEST_CHUNK = 32 * HUGE_PAGE,
 };
 
-struct link {
-	struct link *next;
+struct vacancy {
+	struct vacancy *next;
 };
 
 struct chunk {
@@ -33,7 +33,7 @@ struct chunk {
 };
 
 static struct {
-	struct link *freed[OBJECT_MAX / GRAIN + 1]; /* by size */
+	struct vacancy *freed[OBJECT_MAX / GRAIN + 1]; /* by size */
 	struct chunk *newest;
 	uint8_t *unused;
 	size_t left;
@@ -82,7 +82,7 @@ void *slab_alloc(size_t size)
 	if (!is_pooled(size))
 		return xmalloc(size);
 	size_t grains = grains_of(size);
-	struct link *reused = slab.freed[grains];
+	struct vacancy *reused = slab.freed[grains];
 
 	if (reused) {
 		slab.freed[grains] = reused->next;
@@ -97,12 +97,12 @@ void *slab_alloc(size_t size)
 
 void slab_free(void *memory, size_t size)
 {
-	struct link *link = memory;
+	struct vacancy *vacancy = memory;
 
 	if (!is_pooled(size)) {
 		free(memory);
 		return;
 	}
-	link->next = slab.freed[grains_of(size)];
-	slab.freed[grains_of(size)] = link;
+	vacancy->next = slab.freed[grains_of(size)];
+	slab.freed[grains_of(size)] = vacancy;
 }

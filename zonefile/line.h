@@ -14,8 +14,7 @@ enum line_kind {
 struct line {
 	/* Kept from line to line, for those that leave the owner out. */
 	uint8_t owner[PARSED_NAME_ROOM];
-	/* Well-formed and canonical. Its data is the parser's, and its TTL unset without `has_ttl`.
-	 */
+	/* Well-formed and canonical. Its data is the parser's, and its TTL needs `has_ttl`. */
 	struct record record;
 	bool has_ttl;
 };

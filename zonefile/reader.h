@@ -23,8 +23,7 @@ enum zonefile_severity {
 
 /* Hears what happens along the way. Either function may be NULL. */
 struct zonefile_observer {
-	/* "file:line: message". Reading goes on after an error; both kinds are bounded in number.
-	 */
+	/* "file:line: message". Reading goes on after an error; the number of both is bounded. */
 	void (*report)(void *context, enum zonefile_severity severity, const char *message);
 	/*
 	 * Called for the zone file and each $INCLUDE, before any of it is read. `status` is that of

@@ -97,7 +97,7 @@ static struct version *build(const struct model *zone, struct spill *spill)
 /* Images of one zone differ in their random seed, and so in their index, but in nothing else. */
 static void expect_same(const struct version *a, const struct version *b)
 {
-	struct section index = image_of(a->base)->index;
+	struct image_table index = image_of(a->base)->index;
 	size_t index_start = index.count ? (size_t)index.place * IMAGE_UNIT : a->base->size;
 	size_t index_end = index_start + index.count * sizeof(struct index_slot);
 	size_t seed_end = offsetof(struct image, seed) + sizeof(uint32_t);
