@@ -59,7 +59,6 @@ static inline bool field_bit(const uint8_t *bitmap, size_t number)
 
 /* RFC 1876: angles are in thousandths of an arc second, and lengths in centimetres. */
 enum {
-	LOCATION_SIZE = 16,
 	LOCATION_DEGREE = 3600000,
 	LOCATION_SEA_LEVEL = 10000000
 };

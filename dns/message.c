@@ -2,10 +2,6 @@
 
 #include "dns/rdata.h"
 
-enum {
-	POINTER_BITS = 0xc0
-};
-
 bool message_read_header(struct cursor *message, struct header *header)
 {
 	header->id = cursor_u16(message);
@@ -32,7 +28,7 @@ static void skip_name(struct cursor *message)
 
 	while ((size = cursor_u8(message)) && size <= LABEL_MAX)
 		cursor_bytes(message, size);
-	if (size >= POINTER_BITS)
+	if (size >= LABEL_POINTER)
 		cursor_u8(message);
 	else if (size)
 		cursor_fail(message);

@@ -2,11 +2,7 @@
 
 #include <string.h>
 
-#include "util/memory.h"
-
-enum {
-	POINTER_BITS = 0xc0
-};
+#include "util/decimal.h"
 
 void name_init(struct name *name, const uint8_t *wire)
 {
@@ -118,8 +114,8 @@ size_t name_unpack(struct cursor *message, uint8_t out[NAME_WIRE_MAX])
 		size_t start = at->position;
 		uint8_t size = cursor_u8(at);
 
-		if (size >= POINTER_BITS) {
-			size_t target = (size_t)(size - POINTER_BITS) << 8 | cursor_u8(at);
+		if (size >= LABEL_POINTER) {
+			size_t target = (size_t)(size - LABEL_POINTER) << 8 | cursor_u8(at);
 
 			if (at->failed || target >= start)
 				break;
@@ -143,20 +139,15 @@ size_t name_unpack(struct cursor *message, uint8_t out[NAME_WIRE_MAX])
 	return 0;
 }
 
-static bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
 int name_unescape(const char **at, const char *end)
 {
 	const char *text = *at;
 
 	if (text == end)
 		return -1;
-	if (!is_digit(text[0]))
+	if (!decimal_is_digit(text[0]))
 		return (uint8_t) * (*at)++;
-	if (end - text < 3 || !is_digit(text[1]) || !is_digit(text[2]))
+	if (end - text < 3 || !decimal_is_digit(text[1]) || !decimal_is_digit(text[2]))
 		return -1;
 	int value = (text[0] - '0') * 100 + (text[1] - '0') * 10 + (text[2] - '0');
 

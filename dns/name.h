@@ -15,6 +15,7 @@
 
 enum {
 	LABEL_MAX = 63,
+	LABEL_POINTER = 0xc0, /* in a length byte: the bits that make it a compression pointer */
 	NAME_WIRE_MAX = 255,
 	NAME_LABELS_MAX = 127,
 	NAME_TEXT_MAX = 4 * NAME_WIRE_MAX + 1,

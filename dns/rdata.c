@@ -89,16 +89,6 @@ bool rdata_unpack(struct cursor *message, struct record *record, uint8_t out[RDA
 	return rdata_admit(record->type, out, record->rdlength, error);
 }
 
-const uint8_t *rdata_field(const struct record *record, unsigned index)
-{
-	const struct field *field = rrtype_find(record->type)->fields;
-	struct cursor rdata = cursor_over(record->rdata, record->rdlength);
-
-	for (; index && field_follows(field, &rdata); index--, field++)
-		field_read(field->kind, &rdata);
-	return record->rdata + rdata.position;
-}
-
 bool rdata_bitmap_has(const uint8_t *bitmap, size_t size, uint16_t type)
 {
 	unsigned bit = type & 0xff;
@@ -107,17 +97,4 @@ bool rdata_bitmap_has(const uint8_t *bitmap, size_t size, uint16_t type)
 		if (bitmap[at] == type >> 8)
 			return bit / 8 < bitmap[at + 1] && field_bit(bitmap + at + 2, bit);
 	return false;
-}
-
-bool rdata_lists_type(const struct record *record, uint16_t type)
-{
-	const struct field *fields = rrtype_find(record->type)->fields;
-	unsigned index = 0;
-
-	while (fields[index].kind != FIELD_END && fields[index].kind != FIELD_TYPES)
-		index++;
-
-	const uint8_t *bitmap = rdata_field(record, index);
-
-	return rdata_bitmap_has(bitmap, (size_t)(record->rdata + record->rdlength - bitmap), type);
 }

@@ -37,14 +37,8 @@ static inline const uint8_t *rdata_host(uint16_t type, const uint8_t *rdata)
 	return layout.has_host ? rdata + layout.host_offset : NULL;
 }
 
-/* Where field number `index` of the record starts; its end if it has fewer fields. */
-const uint8_t *rdata_field(const struct record *record, unsigned index);
-
 /* Whether a type bitmap (RFC 4034, 4.1.2) lists `type`. */
 bool rdata_bitmap_has(const uint8_t *bitmap, size_t size, uint16_t type);
-
-/* The same for the bitmap of an NSEC, NSEC3 or CSYNC record. */
-bool rdata_lists_type(const struct record *record, uint16_t type);
 
 /* Appends the data in presentation form, on one line. */
 void rdata_print(const struct record *record, struct buffer *out);

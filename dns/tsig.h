@@ -99,12 +99,6 @@ int tsig_verify_request(struct tsig *tsig, const struct keyring *ring, const uin
 int tsig_verify_request_at(struct tsig *tsig, const struct keyring *ring, const uint8_t *message,
 			   size_t size, size_t offset, int64_t now);
 
-/* The name of the key that the request was validly signed with, or NULL. */
-static inline const uint8_t *tsig_signer(const struct tsig *tsig)
-{
-	return tsig->key && !tsig->error ? tsig->key->name : NULL;
-}
-
 /* The bytes that tsig_sign() will add: at most TSIG_RECORD_MAX. */
 size_t tsig_size(const struct tsig *tsig);
 

@@ -5,7 +5,6 @@
 #include "util/hash.h"
 
 enum {
-	POINTER_BITS = 0xc000,
 	POINTER_REACH = 0x4000,
 	POINTER_SIZE = 2,
 	TYPE_AND_CLASS_SIZE = 4,
@@ -54,11 +53,6 @@ bool writer_reserve(struct writer *writer, size_t size)
 		return false;
 	writer->limit -= size;
 	return true;
-}
-
-void writer_release(struct writer *writer, size_t size)
-{
-	writer->limit += size;
 }
 
 void writer_rewind(struct writer *writer, const struct writer_mark *mark)
@@ -135,7 +129,7 @@ static inline bool put_ending(struct writer *writer, uint16_t position)
 	uint8_t *at = writer_extend(writer, position ? POINTER_SIZE : 1);
 
 	if (at && position)
-		store_u16(at, POINTER_BITS | position);
+		store_u16(at, LABEL_POINTER << 8 | position);
 	else if (at)
 		*at = 0;
 	return at;

@@ -53,9 +53,8 @@ void writer_start(struct writer *writer, uint8_t *data, size_t limit, uint16_t i
 /* Fills in the header and returns the message's size. */
 size_t writer_finish(struct writer *writer);
 
-/* Holds back room for what must come last (OPT, TSIG), and gives it back. */
+/* Holds back room for what must come last (OPT, TSIG), by lowering `limit`. */
 bool writer_reserve(struct writer *writer, size_t size);
-void writer_release(struct writer *writer, size_t size);
 
 /*
  * At most once, before any record. `spelling` is the name in the case to send, or NULL for lower

@@ -21,7 +21,7 @@ bool parse_gateway(struct parser *parser)
 	case GATEWAY_IPV6:
 		return parse_address(parser, parser_take(parser), AF_INET6);
 	case GATEWAY_NAME:
-		return parse_name(parser, false);
+		return parse_name(parser);
 	default:
 		return parser_fail(parser, NULL, "has a type that is not 0, 1, 2 or 3");
 	}
@@ -183,5 +183,5 @@ bool parse_a6(struct parser *parser)
 	    !parse_a6_suffix(parser, (unsigned)prefix))
 		return false;
 	parser->subject = "prefix name";
-	return !prefix || parse_name(parser, false);
+	return !prefix || parse_name(parser);
 }

@@ -128,7 +128,7 @@ static bool parse_strings(struct parser *parser)
 static bool parse_names(struct parser *parser)
 {
 	while (parser_has_more(parser) && parser->out.size <= RDATA_MAX)
-		if (!parse_name(parser, false))
+		if (!parse_name(parser))
 			return false;
 	return true;
 }
@@ -210,7 +210,7 @@ static bool parse_field(struct parser *parser, enum field_kind kind)
 	case FIELD_EUI64:	return parse_groups(parser, kind, 1, '-');
 	case FIELD_LOCATOR:	return parse_groups(parser, kind, 2, ':');
 	case FIELD_NAME_COMPRESSED: case FIELD_NAME_FOLDED:
-	case FIELD_NAME:	return parse_name(parser, false);
+	case FIELD_NAME:	return parse_name(parser);
 	case FIELD_NAMES:	return parse_names(parser);
 	case FIELD_TAG:
 	case FIELD_STRING:	return parse_counted(parser, parse_text);

@@ -225,9 +225,9 @@ size_t parser_name(struct parser *parser, bool lower, uint8_t out[PARSED_NAME_RO
 	return size + 1 + parser->origin_length;
 }
 
-bool parse_name(struct parser *parser, bool lower)
+bool parse_name(struct parser *parser)
 {
-	size_t length = parser_name(parser, lower, buffer_reserve(&parser->out, PARSED_NAME_ROOM));
+	size_t length = parser_name(parser, false, buffer_reserve(&parser->out, PARSED_NAME_ROOM));
 
 	parser->out.size += length;
 	return length;

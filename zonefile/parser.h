@@ -95,7 +95,7 @@ bool parser_unescape(struct parser *parser, const struct token *token, struct bu
 /* The remaining tokens as one, which lasts until `scratch` is used again. */
 struct token parser_join_rest(struct parser *parser);
 
-bool parse_name(struct parser *parser, bool lower);
+bool parse_name(struct parser *parser);
 
 /* These take a token that the caller has consumed, and fail quietly on NULL. */
 bool parse_address(struct parser *parser, const struct token *token, int family);

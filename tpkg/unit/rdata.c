@@ -176,10 +176,10 @@ TEST(malformed_data_is_refused_with_its_cause)
 
 TEST(bitmaps_say_which_types_they_list)
 {
-	const struct record *record = record_of("NSEC3 2 0 0 abcd co A CAA TYPE65535");
+	const struct record *record = record_of("NSEC . A CAA TYPE65535");
 
 	for (unsigned type = 0; type <= UINT16_MAX; type++)
-		if (rdata_lists_type(record, (uint16_t)type) !=
+		if (rdata_bitmap_has(record->rdata + 1, record->rdlength - 1U, (uint16_t)type) !=
 		    (type == 1 || type == 257 || type == 65535))
 			ck_abort_msg("wrong for type %u", type);
 }

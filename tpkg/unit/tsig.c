@@ -94,7 +94,7 @@ TEST(algorithms_are_found_by_all_their_spellings)
 TEST(each_reply_is_chained_to_the_one_before)
 {
 	ck_assert_int_eq(serve(request("key.", "sha256", "secret")), RCODE_NOERROR);
-	ck_assert(name_equal(tsig_signer(&server), wire("key.")));
+	ck_assert(!server.error && name_equal(server.key->name, wire("key.")));
 	for (int i = 0; i < 3; i++)
 		ck_assert(accepts(signed_by(&server)));
 	signed_by(&server);
@@ -128,7 +128,7 @@ TEST(requests_that_are_not_authentic_get_unsigned_errors)
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		ck_assert_int_eq(serve(request(cases[i][0], cases[i][1], cases[i][2])),
 				 RCODE_NOTAUTH);
-		ck_assert_ptr_null(tsig_signer(&server));
+		ck_assert(!server.key || server.error);
 
 		struct message reply = signed_by(&server);
 
@@ -150,7 +150,7 @@ TEST(messages_outside_the_fudge_are_refused)
 	clock_advance(10);
 	ck_assert_int_eq(serve(message), RCODE_NOTAUTH);
 	ck_assert_uint_eq(server.error, TSIG_BADTIME);
-	ck_assert_ptr_null(tsig_signer(&server));
+	ck_assert(!server.key || server.error);
 	clock_advance(-2 * TSIG_FUDGE);
 	ck_assert(!accepts(reply));
 	ck_assert_str_eq(error.text, "bad tsig signature (Bad Time)");
