@@ -4,7 +4,8 @@
 #include "dns/rdata.h"
 
 enum {
-	SETS_MAX = 1024 /* at a name, where they are searched one by one */
+	SETS_MAX = 1024,          /* at a name, where they are searched one by one */
+	NODE_DATA_MAX = INT32_MAX /* which keeps sizes and offsets within a node in 32 bits */
 };
 
 static void places_push(struct spill_buffer *places, uint32_t place)
@@ -264,6 +265,8 @@ void compose_node(struct composer *composer, enum space space, struct labels lab
 		set_count++;
 	if (set_count > SETS_MAX)
 		fail_at(composer, labels, "has records of more than 1024 types");
+	if (size > NODE_DATA_MAX)
+		fail_at(composer, labels, "has more than 2 GiB of records");
 	if (!make_room_for_node(composer, space, labels, count, size))
 		return;
 

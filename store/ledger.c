@@ -166,7 +166,8 @@ bool ledger_mark(struct ledger *ledger, struct error *error)
 	write_mark(ledger->size, &mark);
 
 	bool ok = ledger->mark == ledger->size ||
-		  pwrite(file, mark.data, mark.size, FORMAT_HEADER_SIZE) == (ssize_t)mark.size ||
+		  (lseek(file, FORMAT_HEADER_SIZE, SEEK_SET) >= 0 &&
+		   file_write_all(file, mark.data, mark.size)) ||
 		  error_errno(error, "cannot write %s", ledger->path);
 
 	ledger->mark = ledger->size;

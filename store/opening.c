@@ -291,17 +291,23 @@ struct standing store_examine(struct store *store, const struct standing *standi
 	return next;
 }
 
-static void check_ledger_is_there(struct store *store)
+/* A new pack must never get the id of one that is there. */
+static bool survey_packs(struct store *store, struct error *error)
 {
-	size_t packs;
+	size_t count;
+	uint64_t *ids = store_list(store->folder, "pack", &count);
 
-	if (access(store->ledger.path, F_OK) == 0)
-		return;
-	free(store_list(store->folder, "pack", &packs));
-	if (packs)
+	if (!ids)
+		return error_errno(error, "cannot list %s", store->folder);
+	if (count)
+		store->next_pack = ids[count - 1] + 1;
+	free(ids);
+	if (count && access(store->ledger.path, F_OK) != 0 && errno == ENOENT) {
 		log_error("%s is missing, so every zone is read or fetched anew",
 			  store->ledger.path);
-	store->has_lost = packs > 0;
+		store->has_lost = true;
+	}
+	return true;
 }
 
 bool store_recover(struct store *store, struct error *error)
@@ -309,9 +315,9 @@ bool store_recover(struct store *store, struct error *error)
 	struct recovery recovery = {.store = store, .error = error};
 	struct buffer contents = {0};
 
-	if (!store_check_format(store->folder, "pack", &pack_format, error))
+	if (!store_check_format(store->folder, "pack", &pack_format, error) ||
+	    !survey_packs(store, error))
 		return false;
-	check_ledger_is_there(store);
 	table_init(&recovery.seen, name_key);
 	bool ok = ledger_read(&store->ledger, &contents, recover_entry, &recovery, error);
 

@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "util/decimal.h"
 #include "util/file.h"
 #include "util/log.h"
 
@@ -17,6 +18,7 @@ enum {
 	LOCK_TRIES = 300, /* the children of a daemon that was killed need a moment to follow it */
 	LOCK_PAUSE_US = 10000,
 	LEDGER_SLACK = 1024,
+	ID_DIGITS = 8, /* in a file's name, at least */
 };
 
 void store_init(struct store *store, const char *folder, struct zones *zones)
@@ -56,6 +58,8 @@ static bool lock_folder(struct store *store, struct error *error)
 	struct flock other = {.l_type = F_WRLCK};
 
 	store->folder_lock = open(store->folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+	if (store->folder_lock < 0)
+		return error_errno(error, "cannot open it");
 	return fcntl(store->folder_lock, F_OFD_SETLK, &ours) != 0 ||
 	       fcntl(store->folder_lock, F_OFD_GETLK, &other) != 0 || other.l_type == F_UNLCK ||
 	       error_set(error, "another daemon is using it");
@@ -85,7 +89,7 @@ bool store_note_running(const struct store *store, bool running)
 
 char *store_file_path(const char *folder, uint64_t id, const char *extension)
 {
-	return xasprintf("%s/%08" PRIu64 ".%s", folder, id, extension);
+	return xasprintf("%s/%0*" PRIu64 ".%s", folder, ID_DIGITS, id, extension);
 }
 
 char *store_pack_path(const struct store *store, uint64_t id)
@@ -114,25 +118,47 @@ static int compare_ids(const void *left, const void *right)
 	return (*a > *b) - (*a < *b);
 }
 
+/* 0 unless store_file_path() could have made the name. Counting on from an id cannot wrap. */
+static uint64_t id_in(const char *name, const char *extension)
+{
+	size_t digits = strcspn(name, ".");
+	uint64_t id;
+
+	if (digits < ID_DIGITS || (digits > ID_DIGITS && *name == '0') || !name[digits] ||
+	    strcmp(name + digits + 1, extension) != 0)
+		return 0;
+	return decimal_parse(name, digits, INT64_MAX, &id) ? id : 0;
+}
+
+/* False leaves the cause in errno. */
+static bool read_ids(DIR *listing, const char *extension, struct buffer *ids)
+{
+	const struct dirent *entry;
+
+	for (errno = 0; (entry = readdir(listing)); errno = 0) {
+		uint64_t id = id_in(entry->d_name, extension);
+
+		if (id)
+			buffer_append(ids, &id, sizeof(id));
+	}
+	return errno == 0;
+}
+
 uint64_t *store_list(const char *folder, const char *extension, size_t *count)
 {
+	struct buffer found = {0};
 	DIR *listing = opendir(folder);
-	size_t capacity = 0;
-	uint64_t *ids = xgrow(NULL, 0, &capacity, sizeof(*ids));
+	bool ok = listing ? read_ids(listing, extension, &found) : errno == ENOENT;
+	int cause = errno;
+	uint64_t *ids = ok ? xmemdup(found.data, found.size) : NULL;
 
-	*count = 0;
-	for (const struct dirent *entry; listing && (entry = readdir(listing));) {
-		char *end;
-		uint64_t id = strtoull(entry->d_name, &end, 10);
-
-		if (id && *end == '.' && strcmp(end + 1, extension) == 0) {
-			ids = xgrow(ids, *count, &capacity, sizeof(*ids));
-			ids[(*count)++] = id;
-		}
-	}
+	*count = ok ? found.size / sizeof(*ids) : 0;
+	if (ids)
+		qsort(ids, *count, sizeof(*ids), compare_ids);
 	if (listing)
 		closedir(listing);
-	qsort(ids, *count, sizeof(*ids), compare_ids);
+	buffer_free(&found);
+	errno = cause;
 	return ids;
 }
 
@@ -141,7 +167,7 @@ bool store_check_format(const char *folder, const char *extension, const struct 
 {
 	size_t count;
 	uint64_t *ids = store_list(folder, extension, &count);
-	bool ok = true;
+	bool ok = ids || error_errno(error, "cannot list %s", folder);
 
 	for (size_t i = 0; ok && i < count; i++) {
 		char *path = store_file_path(folder, ids[i], extension);
@@ -161,6 +187,15 @@ static void remove_spared(struct store *store)
 	buffer_free(&store->spared);
 }
 
+static bool is_worth_an_entry(const struct standing *standing)
+{
+	const struct annex *annex = standing_annex(standing);
+
+	return standing->zone.version || standing->settled_update || annex->refusal ||
+	       annex->shelves[SHELF_CANDIDATE] || annex->memories[MEMORY_AUDIT] ||
+	       annex->memories[MEMORY_SIGNER];
+}
+
 static bool rewrite_ledger(struct store *store, struct error *error)
 {
 	struct ledger_batch batch = {0};
@@ -169,11 +204,7 @@ static bool rewrite_ledger(struct store *store, struct error *error)
 	for (size_t position = 0; (zone = table_next(&store->zones->table, &position));) {
 		const struct standing *standing = CONTAINER_OF(zone, struct standing, zone);
 
-		if (zone->version || standing_annex(standing)->refusal ||
-		    standing->settled_update ||
-		    standing_annex(standing)->shelves[SHELF_CANDIDATE] ||
-		    standing_annex(standing)->memories[MEMORY_AUDIT] ||
-		    standing_annex(standing)->memories[MEMORY_SIGNER])
+		if (is_worth_an_entry(standing))
 			ledger_batch_add(&batch, standing);
 	}
 	bool ok = ledger_rewrite(&store->ledger, &batch, error);
@@ -184,20 +215,29 @@ static bool rewrite_ledger(struct store *store, struct error *error)
 	return ok;
 }
 
-void store_sweep(struct store *store)
+static void remove_unused_packs(struct store *store)
 {
-	struct error error;
 	size_t count;
 	uint64_t *ids = store_list(store->folder, "pack", &count);
 
-	if (store->ledger.size && !ledger_sync(&store->ledger, &error))
-		log_error("%s", error.text);
-	for (size_t i = 0; i < count; i++) {
+	if (!ids)
+		log_warning("cannot list %s: %s", store->folder, strerror(errno));
+	for (size_t i = 0; i < count; i++)
 		if (!packs_find(&store->packs, ids[i]))
 			store_remove_pack(store, ids[i]);
-		store->next_pack = ids[i] + 1;
-	}
 	free(ids);
+}
+
+void store_sweep(struct store *store)
+{
+	struct error error;
+
+	if (store->ledger.size && !ledger_sync(&store->ledger, &error)) {
+		log_error("%s", error.text);
+		/* A power cut may yet bring back earlier entries, which need their packs. */
+		store->doubted_until = store->next_pack;
+	}
+	remove_unused_packs(store);
 	/* A full disk must not keep what is stored from being served. The next commit retries. */
 	if (store->ledger.needs_rewrite && !rewrite_ledger(store, &error))
 		log_error("%s", error.text);

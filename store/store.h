@@ -26,7 +26,8 @@ struct store {
 	struct ledger ledger;
 	struct packs packs;
 	uint64_t next_pack;
-	/* While the ledger may have more than we know: the packs below this id that it may name. */
+	/* While the ledger on disk may differ from ours: the packs below this id that it may name.
+	 */
 	uint64_t doubted_until;
 	struct buffer spared;
 	bool has_lost; /* recovery found less than was stored */
@@ -54,7 +55,7 @@ bool store_lock(struct store *store, struct error *error);
  */
 bool store_recover(struct store *store, struct error *error);
 
-/* False if one of the numbered files with that extension is of a later format. */
+/* False if the files with that extension cannot be listed, or one is of a later format. */
 bool store_check_format(const char *folder, const char *extension, const struct format *format,
 			struct error *error);
 
@@ -83,8 +84,13 @@ void store_settle(struct store *store);
 char *store_pack_path(const struct store *store, uint64_t id);
 void store_remove_pack(struct store *store, uint64_t id);
 
-/* The numbered files of a store's folder that have this extension. Release with free(). */
+/* The numbered file of a store's folder that has this extension. Release with free(). */
 char *store_file_path(const char *folder, uint64_t id, const char *extension);
+
+/*
+ * The numbers of all such files, rising; a folder that is not there has none. Release with free().
+ * NULL, with a count of 0 and the cause in errno, if the folder cannot be read.
+ */
 uint64_t *store_list(const char *folder, const char *extension, size_t *count);
 
 /* Releases the standings of all zones and the lock. With `erase`, the folder goes too. */

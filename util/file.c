@@ -105,7 +105,8 @@ static int erase_entry(const char *path, const struct stat *status, int kind, st
 	(void)status;
 	(void)kind;
 	(void)where;
-	return remove(path);
+	remove(path);
+	return 0; /* anything else would end the walk */
 }
 
 void file_remove_tree(const char *path)
@@ -136,6 +137,16 @@ static void draft_end(struct draft *draft)
 	*draft = (struct draft){.descriptor = -1};
 }
 
+/* What root replaces must stay within reach of the user whose file it was. */
+static bool take_after(int descriptor, const struct stat *old)
+{
+	/* In a container, even root may have no right to give a file away. */
+	if (geteuid() == 0 && fchown(descriptor, old->st_uid, old->st_gid) != 0 && errno != EPERM &&
+	    errno != EINVAL)
+		return false;
+	return fchmod(descriptor, old->st_mode & 0777) == 0;
+}
+
 static bool draft_open(struct draft *draft, const char *path, bool private, struct error *error)
 {
 	struct stat old;
@@ -152,8 +163,7 @@ static bool draft_open(struct draft *draft, const char *path, bool private, stru
 	unlink(draft->temporary);
 	draft->descriptor = open(draft->temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC,
 				 private ? 0600 : 0644);
-	if (draft->descriptor < 0 ||
-	    (exists && !private && fchmod(draft->descriptor, old.st_mode & 0777))) {
+	if (draft->descriptor < 0 || (exists && !private && !take_after(draft->descriptor, &old))) {
 		error_format_errno(error, "cannot create %s", draft->temporary);
 		draft_abandon(draft);
 		return false;

@@ -36,8 +36,9 @@ void file_remove_tree(const char *path);
 bool file_sync_parent(const char *path, struct error *error);
 
 /*
- * A draft is written beside `path` and takes its place, with its permissions, on commit: readers
- * and crashes see the old contents or the new, never a mix. Either call ends the draft.
+ * A draft is written beside `path` and takes its place on commit, with its permissions and, if we
+ * are root, its owner. Readers and crashes see the old contents or the new, never a mix. A commit
+ * that fails may have left either. Both it and draft_abandon() end the draft.
  */
 struct draft {
 	int descriptor;
