@@ -1,12 +1,13 @@
 /* The search of RFC 1034, 4.3.2, with wildcards (RFC 4592) and DNAME (RFC 6672). */
 #include "answer/response.h"
+#include "store/members.h"
 
 /* The names that aliases have led to, and the DNAME records on the way. */
-struct chain {
+struct aliases {
 	unsigned length;
 	unsigned dname_count;
-	const struct node *dnames[CHAIN_MAX + 1];
-	struct name names[CHAIN_MAX];
+	const struct node *dnames[ALIASES_MAX + 1];
+	struct name names[ALIASES_MAX];
 };
 
 /* How one step of the search ends. */
@@ -18,24 +19,16 @@ enum outcome {
 };
 
 /* A loop, or a chain too long, ends the answer; the resolver can go on from there. */
-static enum outcome follow(const struct response *response, struct chain *chain,
+static enum outcome follow(const struct response *response, struct aliases *aliases,
 			   const uint8_t *target)
 {
-	if (chain->length == CHAIN_MAX || name_equal(target, response->query->name.wire))
+	if (aliases->length == ALIASES_MAX || name_equal(target, response->query->name.wire))
 		return OUTCOME_NOTHING_MORE;
-	for (unsigned i = 0; i < chain->length; i++)
-		if (name_equal(target, chain->names[i].wire))
+	for (unsigned i = 0; i < aliases->length; i++)
+		if (name_equal(target, aliases->names[i].wire))
 			return OUTCOME_NOTHING_MORE;
-	name_init(&chain->names[chain->length++], target);
+	name_init(&aliases->names[aliases->length++], target);
 	return OUTCOME_ALIAS;
-}
-
-static struct record first_record(const struct rrset *set)
-{
-	struct record record = {.type = set->type};
-
-	rrset_read(rrset_records(set), &record);
-	return record;
 }
 
 /* An answer for every class is never authoritative (RFC 1034, 3.7.1), nor fit for caching. */
@@ -63,24 +56,24 @@ static enum outcome refer(struct response *response, const struct lookup *lookup
 }
 
 /* False if the chain has passed this DNAME before. */
-static bool note_dname(struct chain *chain, const struct node *node)
+static bool note_dname(struct aliases *aliases, const struct node *node)
 {
-	for (unsigned i = 0; i < chain->dname_count; i++)
-		if (chain->dnames[i] == node)
+	for (unsigned i = 0; i < aliases->dname_count; i++)
+		if (aliases->dnames[i] == node)
 			return false;
-	chain->dnames[chain->dname_count++] = node;
+	aliases->dnames[aliases->dname_count++] = node;
 	return true;
 }
 
-static enum outcome redirect(struct response *response, struct chain *chain,
+static enum outcome redirect(struct response *response, struct aliases *aliases,
 			     const struct lookup *lookup)
 {
 	struct named_set dname = lookup_set(lookup, TYPE_DNAME);
-	struct record record = first_record(dname.set);
+	struct record record = rrset_first(dname.set);
 	size_t prefix = (size_t)(dname.owner - lookup->name->wire);
 	uint8_t target[NAME_WIRE_MAX];
 
-	if (note_dname(chain, dname.node))
+	if (note_dname(aliases, dname.node))
 		response_require(response, SECTION_ANSWER, &dname);
 	else if (name_within(record.rdata, dname.owner))
 		return OUTCOME_NOTHING_MORE; /* it leads below itself, for ever */
@@ -105,7 +98,7 @@ static enum outcome redirect(struct response *response, struct chain *chain,
 		response_truncate(response);
 	if (lookup->query->type == TYPE_CNAME)
 		return OUTCOME_NOTHING_MORE;
-	return follow(response, chain, target);
+	return follow(response, aliases, target);
 }
 
 /* ANY gets one set (RFC 8482, 4.1): a common and small one if there is a choice. */
@@ -155,7 +148,7 @@ static const struct rrset *pick_set(const struct lookup *lookup, const struct no
 }
 
 /* `node` is the matched one, or the wildcard that stands in for the name. */
-static enum outcome answer_from(struct response *response, struct chain *chain,
+static enum outcome answer_from(struct response *response, struct aliases *aliases,
 				const struct lookup *lookup, const struct node *node)
 {
 	struct named_set named = {lookup->version, node, pick_set(lookup, node),
@@ -172,17 +165,17 @@ static enum outcome answer_from(struct response *response, struct chain *chain,
 	if (node->flags & NODE_CNAME) {
 		named.set = node_set(node, TYPE_CNAME);
 		response_require(response, SECTION_ANSWER, &named);
-		return follow(response, chain, first_record(named.set).rdata);
+		return follow(response, aliases, rrset_first(named.set).rdata);
 	}
 	add_soa(response, lookup);
 	if (lookup->match.exact)
 		prove_no_type(response, lookup);
 	else
-		prove_no_wildcard_type(response, lookup, node);
+		prove_no_wildcard_type(response, lookup);
 	return OUTCOME_NOTHING_MORE;
 }
 
-static enum outcome step(struct response *response, struct chain *chain,
+static enum outcome step(struct response *response, struct aliases *aliases,
 			 const struct lookup *lookup)
 {
 	const struct node *node = lookup->match.node;
@@ -192,15 +185,12 @@ static enum outcome step(struct response *response, struct chain *chain,
 	if (lookup->query->class != CLASS_ANY)
 		response->reply->writer.flags |= FLAG_AA;
 	if (lookup->match.exact)
-		return answer_from(response, chain, lookup, node);
+		return answer_from(response, aliases, lookup, node);
 	if (node->flags & NODE_DNAME)
-		return redirect(response, chain, lookup);
-
-	const struct node *wildcard = version_wildcard(lookup->version, node);
-
-	if (wildcard) {
+		return redirect(response, aliases, lookup);
+	if (lookup->wildcard) {
 		prove_expansion(response, lookup);
-		return answer_from(response, chain, lookup, wildcard);
+		return answer_from(response, aliases, lookup, lookup->wildcard);
 	}
 	response->reply->rcode = RCODE_NXDOMAIN;
 	prove_no_name(response, lookup);
@@ -226,7 +216,7 @@ static bool may_follow(const struct reply *reply, const struct lookup *lookup)
 static void search(const struct lookup *lookup, struct reply *reply)
 {
 	struct response response;
-	struct chain chain;
+	struct aliases aliases;
 	struct lookup next;
 	enum outcome outcome;
 
@@ -235,11 +225,11 @@ static void search(const struct lookup *lookup, struct reply *reply)
 	response.query = lookup->query;
 	response.answer = (struct named_set){0};
 	response.authority_count = 0;
-	chain.length = 0;
-	chain.dname_count = 0;
+	aliases.length = 0;
+	aliases.dname_count = 0;
 
-	while ((outcome = step(&response, &chain, lookup)) == OUTCOME_ALIAS) {
-		lookup_follow(&next, lookup, &chain.names[chain.length - 1]);
+	while ((outcome = step(&response, &aliases, lookup)) == OUTCOME_ALIAS) {
+		lookup_follow(&next, lookup, &aliases.names[aliases.length - 1]);
 		if (!may_follow(reply, &next))
 			break;
 		lookup = &next;

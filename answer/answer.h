@@ -23,7 +23,8 @@ struct lookup {
 	const struct zone *zone;
 	const struct version *version; /* NULL if there is nothing to search */
 	struct match match;
-	bool proves_absence; /* the search for `absence` has begun, at `place` */
+	const struct node *wildcard; /* that stands in for a name which matched no node, or NULL */
+	bool proves_absence;         /* the search for `absence` has begun, at `place` */
 	struct chain_place place;
 	struct proof absence; /* of the name, if it was searched for ahead of need */
 };

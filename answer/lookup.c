@@ -26,17 +26,24 @@ static void find_zone(struct lookup *lookup)
 	lookup->version = zone && !zone->expired ? zone->version : NULL;
 }
 
+static bool is_absent(const struct lookup *lookup)
+{
+	return !lookup->match.exact && !node_occludes(lookup->match.node);
+}
+
+static void match_name(struct lookup *lookup)
+{
+	version_find(lookup->version, lookup->name, &lookup->match);
+	if (is_absent(lookup))
+		lookup->wildcard = version_wildcard(lookup->version, lookup->match.node);
+}
+
 void lookup_follow(struct lookup *next, const struct lookup *from, const struct name *name)
 {
 	*next = (struct lookup){.query = from->query, .zones = from->zones, .name = name};
 	find_zone(next);
 	if (next->version)
-		version_find(next->version, name, &next->match);
-}
-
-static bool is_absent(const struct lookup *lookup)
-{
-	return !lookup->match.exact && !(lookup->match.node->flags & (NODE_CUT | NODE_DNAME));
+		match_name(next);
 }
 
 /* Whether the answer will hold the matched node's own proof. */
@@ -65,7 +72,7 @@ static void start_search(struct lookup *lookup, const struct zones *zones)
 
 static void find_node(struct lookup *lookup)
 {
-	version_find(lookup->version, lookup->name, &lookup->match);
+	match_name(lookup);
 
 	const struct node *node = lookup->match.node;
 	bool is_referral = lookup_is_referral(lookup);

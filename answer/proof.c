@@ -90,12 +90,11 @@ void prove_expansion(struct response *response, const struct lookup *lookup)
 		add_proof(response, lookup, proof_of_absence(lookup));
 }
 
-void prove_no_wildcard_type(struct response *response, const struct lookup *lookup,
-			    const struct node *wildcard)
+void prove_no_wildcard_type(struct response *response, const struct lookup *lookup)
 {
 	if (!wants_proof(lookup))
 		return;
 	if (is_hashed(lookup))
 		prove_no_type(response, lookup);
-	add_proof(response, lookup, denial_of_node(lookup->version, wildcard));
+	add_proof(response, lookup, denial_of_node(lookup->version, lookup->wildcard));
 }

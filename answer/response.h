@@ -11,8 +11,8 @@
 #include "answer/answer.h"
 
 enum {
-	CHAIN_MAX = 64,                /* aliases followed for one query */
-	AUTHORITY_MAX = CHAIN_MAX + 8, /* a proof for each, and the sets of the last step */
+	ALIASES_MAX = 64,                /* followed for one query */
+	AUTHORITY_MAX = ALIASES_MAX + 8, /* a proof for each, and the sets of the last step */
 };
 
 /* An RRset with the name that it goes by. */
@@ -122,8 +122,7 @@ static inline bool wants_proof(const struct lookup *lookup)
 void prove_no_name(struct response *response, const struct lookup *lookup);
 void prove_no_type(struct response *response, const struct lookup *lookup);
 void prove_expansion(struct response *response, const struct lookup *lookup);
-void prove_no_wildcard_type(struct response *response, const struct lookup *lookup,
-			    const struct node *wildcard);
+void prove_no_wildcard_type(struct response *response, const struct lookup *lookup);
 
 /* additional.c: what follows the required authority sets. */
 

@@ -79,7 +79,7 @@ struct subject lookup_subject(const struct lookup *lookup)
 	/* Both stand for any number of names, which must not have a limit each. */
 	if (node->flags & NODE_DNAME)
 		return (struct subject){matched, kind_for(type, SUBJECT_POSITIVE), true};
-	if (version_wildcard(lookup->version, node))
+	if (lookup->wildcard)
 		return (struct subject){matched, kind_for(type, SUBJECT_WILDCARD), true};
 	return (struct subject){.name = zone_name(lookup), .kind = SUBJECT_NXDOMAIN};
 }
