@@ -213,6 +213,26 @@ static bool may_follow(const struct reply *reply, const struct lookup *lookup)
 	       (!reply->options->confine_to_zone && may_query(reply, lookup->zone));
 }
 
+/* Writes the sections after the answer, given the last step. */
+static void complete(struct response *response, const struct lookup *lookup, enum outcome outcome)
+{
+	response_write_authority(response);
+	if (response_is_truncated(response))
+		return;
+	if (outcome == OUTCOME_REFERRAL)
+		add_glue(response);
+	else if (outcome == OUTCOME_DATA)
+		add_optional_data(response, lookup);
+}
+
+/* RFC 5155, 7.2.9. */
+static void give_up(struct reply *reply)
+{
+	writer_rewind(&reply->writer, &reply->after_question);
+	reply->writer.flags &= (uint16_t) ~(FLAG_AA | FLAG_TC);
+	reply_fail(reply, RCODE_SERVFAIL, EDE_OTHER, "NSEC3 hash collision");
+}
+
 static void search(const struct lookup *lookup, struct reply *reply)
 {
 	struct response response;
@@ -224,6 +244,7 @@ static void search(const struct lookup *lookup, struct reply *reply)
 	response.reply = reply;
 	response.query = lookup->query;
 	response.answer = (struct named_set){0};
+	response.is_unprovable = false;
 	response.authority_count = 0;
 	aliases.length = 0;
 	aliases.dname_count = 0;
@@ -235,13 +256,10 @@ static void search(const struct lookup *lookup, struct reply *reply)
 		lookup = &next;
 		note_alias_subject(reply, lookup);
 	}
-	response_write_authority(&response);
-	if (response_is_truncated(&response))
-		return;
-	if (outcome == OUTCOME_REFERRAL)
-		add_glue(&response);
-	else if (outcome == OUTCOME_DATA)
-		add_optional_data(&response, lookup);
+	if (response.is_unprovable)
+		give_up(reply);
+	else
+		complete(&response, lookup, outcome);
 }
 
 static void answer_in_zone(const struct lookup *lookup, struct reply *reply)

@@ -16,12 +16,15 @@ static void add_proof(struct response *response, const struct lookup *lookup, st
 	response_add_authority(response, &named);
 }
 
-/* The record that shows a name which matched no node to be absent. */
-static struct proof proof_of_absence(const struct lookup *lookup)
+/* Adds the record that shows a name which matched no node to be absent. */
+static void prove_absence(struct response *response, const struct lookup *lookup)
 {
-	if (lookup->absence.node)
-		return lookup->absence;
-	return denial_search(lookup->version, lookup_next_closer(lookup));
+	struct proof proof = lookup->absence.node
+				     ? lookup->absence
+				     : denial_search(lookup->version, lookup_next_closer(lookup));
+
+	response->is_unprovable |= proof.matches;
+	add_proof(response, lookup, proof);
 }
 
 /* The nearest name, from the matched node up, that has an NSEC3 record of its own. */
@@ -59,13 +62,14 @@ void prove_no_name(struct response *response, const struct lookup *lookup)
 	if (is_hashed(lookup)) {
 		struct encloser provable = provable_encloser(lookup);
 
-		add_proof(response, lookup,
-			  provable.node == encloser ? proof_of_absence(lookup)
-						    : provable.next_closer);
+		if (provable.node == encloser)
+			prove_absence(response, lookup);
+		else
+			add_proof(response, lookup, provable.next_closer);
 		add_proof(response, lookup, provable.proof);
 		encloser = provable.node;
 	} else {
-		add_proof(response, lookup, proof_of_absence(lookup));
+		prove_absence(response, lookup);
 	}
 	add_proof(response, lookup, denial_of_wildcard(lookup->version, encloser));
 }
@@ -87,7 +91,7 @@ void prove_no_type(struct response *response, const struct lookup *lookup)
 void prove_expansion(struct response *response, const struct lookup *lookup)
 {
 	if (wants_proof(lookup))
-		add_proof(response, lookup, proof_of_absence(lookup));
+		prove_absence(response, lookup);
 }
 
 void prove_no_wildcard_type(struct response *response, const struct lookup *lookup)

@@ -30,6 +30,7 @@ struct response {
 	struct named_set answer;     /* the data asked for, if `set` is not NULL */
 	struct named_set delegation; /* the NS set, in a referral */
 
+	bool is_unprovable; /* the NSEC3 chain has the hash of a name that must be shown absent */
 	unsigned authority_count;
 	struct named_set authority[AUTHORITY_MAX];
 };

@@ -2,6 +2,10 @@
 
 #include "dns/rdata.h"
 
+enum {
+	OPT_FIELDS_SIZE = 8 /* between its type and its options */
+};
+
 bool message_read_header(struct cursor *message, struct header *header)
 {
 	header->id = cursor_u16(message);
@@ -74,11 +78,13 @@ bool message_unpack_record(const struct cursor *message, const struct message_re
 static bool read_question(struct cursor *message, struct query *query)
 {
 	const uint8_t *spelling = name_read(message);
+	uint16_t type = cursor_u16(message);
+	uint16_t class = cursor_u16(message);
 
-	query->type = cursor_u16(message);
-	query->class = cursor_u16(message);
 	if (message->failed)
 		return false;
+	query->type = type;
+	query->class = class;
 	query->spelling = spelling;
 	name_init(&query->name, spelling);
 	return true;
@@ -198,6 +204,56 @@ static bool read_body(struct cursor *message, const struct header *header, struc
 	return questions || (query->opcode == OPCODE_QUERY && query->edns.present);
 }
 
+/* Steps over the rest of a message, whatever its opcode, up to its first OPT record. */
+static bool find_opt(struct cursor *message, const struct header *header,
+		     struct message_record *opt)
+{
+	unsigned others = header->counts[SECTION_ANSWER] + header->counts[SECTION_AUTHORITY];
+
+	for (unsigned i = 0; i < header->counts[SECTION_QUESTION] && !message->failed; i++) {
+		skip_name(message);
+		cursor_u32(message);
+	}
+	for (unsigned i = 0; i < others + header->counts[SECTION_ADDITIONAL]; i++) {
+		if (!message_read_record(message, opt))
+			return false;
+		if (i >= others && opt->type == TYPE_OPT)
+			return true;
+	}
+	return false;
+}
+
+/*
+ * A bare header would tell a client that we know no EDNS. One that uses it gets an OPT record, and
+ * its question if there is just one (RFC 6891, 6.1.1 and 7).
+ */
+static void reject(struct query *query, const struct header *header, uint8_t rcode)
+{
+	struct cursor message = {
+		.data = query->message, .size = query->size, .position = HEADER_SIZE};
+	struct cursor question = message;
+	struct message_record opt;
+
+	clear_body(query);
+	query->rcode = rcode;
+	if (!find_opt(&message, header, &opt))
+		return;
+	message = cursor_at(&message, opt.rdata - OPT_FIELDS_SIZE);
+	edns_read(&message, &query->edns, true);
+	query->edns.options_size = 0;
+	query->edns.codes = 0;
+	if (header->counts[SECTION_QUESTION] == 1)
+		read_question(&question, query);
+}
+
+static void parse_body(struct cursor *message, const struct header *header, struct query *query)
+{
+	clear_body(query);
+	query->rcode = RCODE_NOERROR;
+	if (!read_body(message, header, query))
+		reject(query, header, RCODE_FORMERR);
+}
+
 bool query_parse(struct query *query, const uint8_t *message, size_t size)
 {
 	struct cursor cursor = cursor_over(message, size);
@@ -210,15 +266,10 @@ bool query_parse(struct query *query, const uint8_t *message, size_t size)
 	query->id = header.id;
 	query->flags = header.flags;
 	query->opcode = (uint8_t)flags_opcode(header.flags);
-	query->rcode = RCODE_NOERROR;
-	clear_body(query);
-
-	if (query->opcode != OPCODE_QUERY && query->opcode != OPCODE_NOTIFY) {
-		query->rcode = RCODE_NOTIMP;
-	} else if (!read_body(&cursor, &header, query)) {
-		query->rcode = RCODE_FORMERR;
-		clear_body(query);
-	}
+	if (query->opcode == OPCODE_QUERY || query->opcode == OPCODE_NOTIFY)
+		parse_body(&cursor, &header, query);
+	else
+		reject(query, &header, RCODE_NOTIMP);
 	return true;
 }
 
@@ -227,9 +278,6 @@ void query_parse_update(struct query *query)
 	struct cursor cursor = cursor_over(query->message, query->size);
 	struct header header;
 
-	query->rcode = RCODE_NOERROR;
-	if (!message_read_header(&cursor, &header) || !read_body(&cursor, &header, query)) {
-		query->rcode = RCODE_FORMERR;
-		clear_body(query);
-	}
+	message_read_header(&cursor, &header);
+	parse_body(&cursor, &header, query);
 }

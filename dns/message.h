@@ -82,7 +82,7 @@ struct query {
 bool query_parse(struct query *query, const uint8_t *message, size_t size);
 
 /*
- * query_parse() leaves an UPDATE at its header, with NOTIMP. This reads on: the zone section is the
+ * query_parse() rejects an UPDATE with NOTIMP. This reads it after all: the zone section is the
  * question, and the prerequisites and updates are only known to be there.
  */
 void query_parse_update(struct query *query);

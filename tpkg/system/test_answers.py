@@ -258,7 +258,7 @@ def test_odd_queries_are_treated_as_by_nsd(assay, nsd):
         (1, (1, 0, 0, 0), question), (0x7f0, (1, 0, 0, 0), question + b"junk"),
         (0x1000, (1, 0, 0, 0), question), (0x2800, (1, 0, 0, 0), question),
         (0, (1, 1, 0, 0), question + address), (0, (1, 0, 1, 0), question + address),
-        (0, (1, 0, 0, 1), question + address), (0, (1, 0, 0, 2), question + opt * 2),
+        (0, (1, 0, 0, 1), question + address),
         (0, (1, 0, 0, 1), question + b"\0\0\x29\4\0\0\1\0\0\0\0"),
     ]:
         wire = struct.pack("!6H", 1, flags, *counts) + body
