@@ -4,8 +4,94 @@
 #include <strings.h>
 
 #include "dns/field.h"
-#include "dns/rrtype_rules.h"
 #include "util/decimal.h"
+
+/* The table's `check` functions come first. Each may rely on its type's fields being well-formed.
+ */
+
+enum {
+	ZONEMD_DIGEST_MIN = 12, /* RFC 8976, 2.2.4 */
+	X25_DIGITS_MIN = 4      /* RFC 1183, 3.1 */
+};
+
+struct digest {
+	const char *name;
+	uint8_t number;
+	uint8_t size;
+};
+
+/* A digest has the size of its algorithm, if that is one we know. */
+static bool fits(const struct digest *digests, uint8_t number, size_t size, struct error *error)
+{
+	for (; digests->name; digests++)
+		if (digests->number == number && digests->size != size)
+			return error_set(
+				error,
+				"digest has the wrong length: %zu bytes, where type %u (%s) has %u",
+				size, number, digests->name, digests->size);
+	return true;
+}
+
+static bool rule_ds_digest(const uint8_t *rdata, size_t size, struct error *error)
+{
+	static const struct digest digests[] = {{"SHA-1", 1, 20},
+						{"SHA-256", 2, 32},
+						{"GOST R 34.11-94", 3, 32},
+						{"SHA-384", 4, 48},
+						{"GOST R 34.11-2012", 5, 32},
+						{"SM3", 6, 32},
+						{0}};
+
+	return fits(digests, rdata[3], size - 4, error);
+}
+
+static bool rule_sshfp_digest(const uint8_t *rdata, size_t size, struct error *error)
+{
+	static const struct digest digests[] = {{"SHA-1", 1, 20}, {"SHA-256", 2, 32}, {0}};
+
+	return fits(digests, rdata[1], size - 2, error);
+}
+
+static bool rule_zonemd_digest(const uint8_t *rdata, size_t size, struct error *error)
+{
+	static const struct digest digests[] = {{"SHA-384", 1, 48}, {"SHA-512", 2, 64}, {0}};
+
+	if (!fits(digests, rdata[5], size - 6, error))
+		return false;
+	return size - 6 >= ZONEMD_DIGEST_MIN ||
+	       error_set(error, "digest is shorter than %d bytes", ZONEMD_DIGEST_MIN);
+}
+
+static bool rule_nsec3_hash(const uint8_t *rdata, size_t size, struct error *error)
+{
+	static const struct digest digests[] = {{"SHA-1", 1, 20}, {0}};
+
+	(void)size;
+	return fits(digests, rdata[0], rdata[5 + rdata[4]], error);
+}
+
+static bool rule_ipseckey_gateway(const uint8_t *rdata, size_t size, struct error *error)
+{
+	(void)size;
+	return rdata[1] <= GATEWAY_NAME ||
+	       error_set(error, "gateway type %u is not 0, 1, 2 or 3", rdata[1]);
+}
+
+static bool rule_uri_target(const uint8_t *rdata, size_t size, struct error *error)
+{
+	(void)rdata;
+	return size > 4 || error_set(error, "target is empty");
+}
+
+static bool rule_x25_digits(const uint8_t *rdata, size_t size, struct error *error)
+{
+	size_t digits = 0;
+
+	while (1 + digits < size && decimal_is_digit((char)rdata[1 + digits]))
+		digits++;
+	return (digits == rdata[0] && digits >= X25_DIGITS_MIN) ||
+	       error_set(error, "address is not %d or more digits", X25_DIGITS_MIN);
+}
 
 /* clang-format off */
 #define F(kind, name) {name, FIELD_##kind, 0}
@@ -175,12 +261,11 @@ static const struct rrtype types[] = {
 /* clang-format on */
 
 enum {
-	DIRECT_CODES = 512,
 	NAME_SLOTS = 512
 };
 
 /* Both hold positions in `types`, and 0 for none. Names are hashed, with linear probing. */
-static uint8_t by_code[DIRECT_CODES];
+static uint8_t by_code[UINT16_MAX + 1];
 static struct name_slot {
 	uint8_t position;
 	uint8_t size;
@@ -188,7 +273,7 @@ static struct name_slot {
 
 _Static_assert(COUNT_OF(types) <= UINT8_MAX, "positions must fit in a byte");
 
-struct rrtype_layout rrtype_layouts[256];
+struct rrtype_layout rrtype_layouts[UINT16_MAX + 1];
 
 static inline char upper(char c)
 {
@@ -237,6 +322,7 @@ static struct rrtype_layout lay_out(const struct rrtype *type)
 	return layout;
 }
 
+/* Of the arrays by code, only the few pages that are written here take any memory. */
 __attribute__((constructor)) static void index_types(void)
 {
 	for (size_t i = 1; i < COUNT_OF(types); i++) {
@@ -244,21 +330,14 @@ __attribute__((constructor)) static void index_types(void)
 		size_t size = strlen(type->name);
 
 		*find_slot(type->name, size) = (struct name_slot){(uint8_t)i, (uint8_t)size};
-		if (type->code < DIRECT_CODES)
-			by_code[type->code] = (uint8_t)i;
-		if (type->code < COUNT_OF(rrtype_layouts))
-			rrtype_layouts[type->code] = lay_out(type);
+		by_code[type->code] = (uint8_t)i;
+		rrtype_layouts[type->code] = lay_out(type);
 	}
 }
 
 const struct rrtype *rrtype_find(uint16_t type)
 {
-	if (type < DIRECT_CODES)
-		return &types[by_code[type]];
-	for (size_t i = COUNT_OF(types) - 1; types[i].code >= type; i--)
-		if (types[i].code == type)
-			return &types[i];
-	return &types[0];
+	return &types[by_code[type]];
 }
 
 const struct rrtype *rrtype_at(size_t index)

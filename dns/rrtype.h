@@ -10,6 +10,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "dns/protocol.h"
 #include "util/error.h"
 
 enum field_kind {
@@ -102,7 +103,7 @@ const struct rrtype *rrtype_at(size_t index);
 /* False for type 0, OPT, and the range of meta and query types (RFC 6895, 3.1). */
 static inline bool rrtype_is_data(uint16_t type)
 {
-	return type != 0 && type != 41 && (type < 128 || type > 255);
+	return type != 0 && type != TYPE_OPT && (type < 128 || type > 255);
 }
 
 /* Reads a name such as "AAAA" or "TYPE28", in either case. */
@@ -120,11 +121,11 @@ struct rrtype_layout {
 	bool has_host;
 };
 
-extern struct rrtype_layout rrtype_layouts[256];
+extern struct rrtype_layout rrtype_layouts[UINT16_MAX + 1];
 
 static inline struct rrtype_layout rrtype_layout(uint16_t type)
 {
-	return rrtype_layouts[type < 256 ? type : 0];
+	return rrtype_layouts[type];
 }
 
 #endif
