@@ -7,6 +7,7 @@ import dns.query
 import dns.rcode
 import pytest
 
+from fake_primary import start_primary
 from harness import (Assay, Bind, Failure, Key, Knot, Lab, Nsd, Signer, break_signature, make_zone,
                      peer, run, wait_until)
 
@@ -99,3 +100,14 @@ def test_a_dead_child_fails_the_lab():
                                     if "server" in open(f"/proc/{pid}/comm").read()])[0]
         os.kill(child, signal.SIGKILL)
         server.wait_for_log("died unexpectedly")
+
+
+def test_a_script_that_raises_fails_the_lab():
+    def script(request):
+        assert request.kind == "AXFR", "not what was expected"
+
+    with pytest.raises(Failure, match="not what was expected"), Lab() as lab:
+        primary = start_primary(lab, make_zone("example."))
+        primary.script = script
+        with pytest.raises(EOFError):
+            primary.query("example.", tcp=True)
