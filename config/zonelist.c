@@ -105,6 +105,8 @@ static bool read_line(struct zonelist *list, char *line, uint64_t offset, listin
 {
 	struct listing listing;
 
+	if (!offset && (uint8_t)*line >= 0x80)
+		return error_set(error, "it starts with a byte-order mark; save it as plain ASCII");
 	if (!offset && strcmp(line, list->first_line) != 0)
 		return error_set(error, "expected \"%s\" as the first line", list->first_line);
 	if (!*line || *line == '#')

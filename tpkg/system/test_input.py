@@ -159,6 +159,13 @@ def test_what_is_ambiguous_in_a_configuration_is_named(lab, line, status, cause)
                    for said in result.stderr.splitlines())
 
 
+@pytest.mark.parametrize("encoding", ["bom", "utf-16"])
+def test_a_zone_list_with_a_byte_order_mark_stops_the_start_with_that_cause(assay, encoding):
+    (assay.folder / "zone.list").write_bytes(ENCODINGS[encoding]("# NSD zone list\n"))
+    assay.launch()
+    assert assay.wait_for_exit() == 1 and "byte-order mark" in assay.log()
+
+
 def test_checkzone_warns_of_a_zone_name_that_is_not_ascii():
     assert "xn--" in run(own("nsd-checkzone"), "bücher", "-", stdin="@ SOA a b 1 2 3 4 5").stderr
 
