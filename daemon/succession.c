@@ -135,7 +135,7 @@ static bool move_shelves(struct store *store, struct standing *next, const struc
 	for (enum shelf shelf = 0; shelf < SHELVES; shelf++) {
 		struct shelved *shelved = standing_annex(next)->shelves[shelf];
 
-		if (!shelved)
+		if (!shelved || !shelved->placement.base.pack)
 			continue;
 		parts_release(&shelved->parts);
 		shelved->placement = outcome->shelves[shelf];

@@ -8,17 +8,25 @@
 #include "util/clock.h"
 #include "util/log.h"
 
-static bool is_shelved(const struct shelved *shelved, const struct version *version)
+/* All that can be told without its copy. If we signed it, its serial is not the file's. */
+static bool seems_same(const struct shelved *shelved, const struct candidate *candidate)
+{
+	return shelved->serial == candidate->version->serial ||
+	       (shelved->stamp.fingerprint &&
+		shelved->stamp.fingerprint == candidate->outcome.stamp.fingerprint);
+}
+
+static bool is_shelved(const struct shelved *shelved, const struct candidate *candidate)
 {
 	struct error error;
 
 	if (!shelved || shelved->state == SHELVED_REFUSED ||
-	    (shelved->serial != version->serial && !shelved->parts.blobs[PART_INPUT_BASE]))
+	    (!seems_same(shelved, candidate) && !shelved->parts.blobs[PART_INPUT_BASE]))
 		return false;
 	struct version *kept = shelved_open(shelved, &error);
 	/* A rejection outlasts damage to its copy. What was held is just held anew. */
-	bool same = kept ? diff_is_empty(version_unsigned(kept), version)
-			 : shelved->state == SHELVED_REJECTED && shelved->serial == version->serial;
+	bool same = kept ? diff_is_empty(version_unsigned(kept), candidate->version)
+			 : shelved->state == SHELVED_REJECTED && seems_same(shelved, candidate);
 
 	version_release(kept);
 	return same;
@@ -33,7 +41,7 @@ void judge_recognize(const struct judge *judge, struct candidate *candidate)
 		return;
 	if (diff_is_empty(served, candidate->version) && served->file == candidate->version->file) {
 		candidate_set(candidate, version_retain(served), VERDICT_BAD, NULL);
-	} else if (is_shelved(shelved, candidate->version) &&
+	} else if (is_shelved(shelved, candidate) &&
 		   (shelved->state == SHELVED_REJECTED || judge->review)) {
 		if (shelved->state == SHELVED_HELD)
 			candidate->outcome.verdict = VERDICT_HELD;

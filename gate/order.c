@@ -28,7 +28,7 @@ const struct shelved *order_subject(const struct order *order, const struct stan
 
 struct version *shelved_open(const struct shelved *shelved, struct error *error)
 {
-	if (parts_intact(&shelved->parts))
+	if (shelved->parts.blobs[PART_BASE] && parts_intact(&shelved->parts))
 		return parts_version(&shelved->parts);
 	error_format(error, "the stored copy of serial %u is damaged", shelved->serial);
 	return NULL;

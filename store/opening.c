@@ -201,7 +201,7 @@ static void recover_shelf(struct recovery *recovery, struct standing *standing, 
 	struct shelved *shelved = standing_annex(standing)->shelves[shelf];
 	bool damaged = false;
 
-	if (!shelved || recovery->failed ||
+	if (!shelved || !shelved->placement.base.pack || recovery->failed ||
 	    open_parts(recovery->store, &shelved->placement, recovery->checks_shelves,
 		       &shelved->parts, &damaged, recovery->error))
 		return;
@@ -209,8 +209,11 @@ static void recover_shelf(struct recovery *recovery, struct standing *standing, 
 	if (damaged)
 		log_warning("serial %u of zone %s, which is not being served, is lost: %s",
 			    shelved->serial, NAME_TEXT(standing->zone.name), recovery->error->text);
-	shelved_free(shelved);
-	standing_open_annex(standing)->shelves[shelf] = NULL;
+	shelved->placement = (struct placement){0};
+	if (shelved->state != SHELVED_REJECTED) {
+		shelved_free(shelved);
+		standing_open_annex(standing)->shelves[shelf] = NULL;
+	}
 	recovery->store->has_lost = true;
 	recovery->store->ledger.needs_rewrite = true;
 }

@@ -65,7 +65,10 @@ enum shelved_state {
 	SHELVED_REJECTED
 };
 
-/* A version that is stored but not served. Only reload children read it. */
+/*
+ * A version that is stored but not served. Only reload children read it. A rejected one whose copy
+ * is lost stays, without placement and parts.
+ */
 struct shelved {
 	struct placement placement;
 	struct parts parts; /* unchecked; they keep main's packs, and the residents need none */

@@ -204,6 +204,29 @@ def test_a_rejection_outlasts_damage_to_the_rejected_copy(assay):
     assert assay.serial(ZONE) == 1 and deploy(assay, version(3)).returncode == 0
 
 
+@pytest.mark.parametrize("signing", ["", "sign-zone: p"], ids=["unsigned", "signed"])
+@pytest.mark.parametrize("in_use", [False, True], ids=["stopped", "in-use"])
+def test_a_rollback_outlasts_the_loss_of_every_pack(assay, signing, in_use):
+    assay.expect_deaths = in_use
+    assay.configure("dnssec-policy:\n name: p\n serial: unixtime")
+    assay.add_zone(ZONE, version(1), options=signing)
+    assay.start()
+    deploy(assay, version(2, "regretted"))
+    assay.control("rollback", ZONE)
+    if not in_use:
+        assay.stop()
+    for pack in assay.folder.glob("*.store/*.pack"):
+        pack.write_bytes(b"")
+    if not in_use:
+        assay.start(wait_for_zones=False)
+    assay.wait_for_log("serving nothing: .*rolled it back")
+    assay.stop()
+    assay.start(wait_for_zones=False)
+    assert "rolled it back" in assay.control("reload", "--wait", check=False).stdout
+    assert "damaged" in assay.control("diff", ZONE, check=False).stdout
+    assert assay.serial(ZONE) is None and deploy(assay, version(3)).returncode == 0
+
+
 def test_rollback_lasts_while_the_file_stays_as_it_is(assay):
     assay.add_zone(ZONE, version(1, "old"))
     assay.start()
