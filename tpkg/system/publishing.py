@@ -121,6 +121,43 @@ class Approval(Way):
         return commands(server, "approve", ZONE, n)
 
 
+class Rollback(Way):
+    """It goes back to change n, from a later version that is like the one before."""
+
+    resumes = False
+
+    def prepare(self, server: Assay, n: int) -> None:
+        for serial, name in (2 * n, n), (2 * n + 1, n - 1):
+            server.write_zone(ZONE, make_zone(ZONE, serial, f"v{name} A 192.0.2.1"))
+            server.control("reload", "--wait", ZONE)
+
+    def attempt(self, server: Assay, n: int) -> bool:
+        return commands(server, "rollback", ZONE, 2 * n)
+
+
+class Reconfig(Way):
+    """With two servers. The zone gets another file, and gains or loses a verifier."""
+
+    def configure(self, server: Assay) -> None:
+        server.settings["server-count"] = 2
+        use_verifier(self.lab, server, "/bin/true", "verify-zones: no")
+        super().configure(server)
+
+    def attempt(self, server: Assay, n: int) -> bool:
+        server.add_zone(ZONE, server.folder / f"{n}.zone",
+                        options=f"verify-zone: {'yes' if n % 2 else 'no'}")
+        server.write_zone(ZONE, version(n))
+        server.write_config()
+        server.control("reconfig")
+        return False
+
+    def finish(self, server: Assay, n: int) -> None:
+        """It may have started with the new configuration, and without the file."""
+        self.attempt(server, n)
+        server.control("reload", "--wait", ZONE)
+        assert self.serves(server, n)
+
+
 class DynamicUpdate(Way):
     key = Key()
     options = f"allow-update: 127.0.0.1 {key.name}"
@@ -395,4 +432,4 @@ class Catalog(Way):
 
 
 WAYS = [ZoneFile, Axfr, Ixfr, DynamicUpdate, FirstSigning, Rollover, Approval, Fold, AddZone,
-        Listing, Saving, Catalog, Sink]
+        Listing, Saving, Catalog, Sink, Rollback, Reconfig]

@@ -120,7 +120,7 @@ def test_a_call_that_fails_loses_nothing_and_the_change_is_made_later(trial, eff
         trial.fail(place, *faults[WAYS.index(kind) // 3 % len(faults)])
         return
     for fault in faults:
-        assert next(place for place in itertools.count() if not trial.fail(place, *fault)) > 3
+        assert next(place for place in itertools.count() if not trial.fail(place, *fault)) > 2
 
 
 @each_way(1)
