@@ -374,7 +374,7 @@ bool difffile_scan(const char *folder, difffile_update_fn *found, void *context,
 {
 	size_t count;
 	uint64_t *ids = store_list(folder, "diff", &count);
-	bool ok = true;
+	bool ok = ids || error_errno(error, "cannot list %s", folder);
 
 	for (size_t i = 0; ok && i < count; i++) {
 		char *path = update_path(folder, ids[i]);

@@ -98,14 +98,12 @@ static void refuse_transfer(struct reply *reply, uint8_t rcode, const struct zon
 /* False if the request has its answer already, or gets none. */
 static bool serve_transfer(struct exchange *exchange)
 {
-	const struct answer_options *options = exchange->reply.options;
 	const struct hosted *zone = zone_named(exchange);
 	struct transfer_source source = {
 		.zone = zone ? &zone->standing.zone : NULL,
 		.acl = zone && !zone->on_trial ? &zone->options->settings->xfr.provide_xfr : NULL,
 		.named_only = exchange->server->options->server.tls.auth_xfr_only,
-		.edns_size = exchange->reply.client->ipv6 ? options->ipv6_edns_size
-							  : options->ipv4_edns_size,
+		.edns_size = reply_edns_size(&exchange->reply),
 	};
 	struct reply *reply = &exchange->reply;
 	uint16_t without_zone = reply->early_size;

@@ -7,7 +7,7 @@ enum {
 	VERSION_SOA_SERIAL = 0,
 };
 
-static uint16_t own_edns_size(const struct reply *reply)
+uint16_t reply_edns_size(const struct reply *reply)
 {
 	return reply->client->ipv6 ? reply->options->ipv6_edns_size
 				   : reply->options->ipv4_edns_size;
@@ -19,8 +19,8 @@ static size_t size_limit(const struct reply *reply, size_t capacity)
 
 	if (!reply->client->stream) {
 		limit = reply->query->edns.udp_size;
-		if (limit > own_edns_size(reply))
-			limit = own_edns_size(reply);
+		if (limit > reply_edns_size(reply))
+			limit = reply_edns_size(reply);
 		if (limit < UDP_PLAIN_MAX)
 			limit = UDP_PLAIN_MAX;
 	}
@@ -175,7 +175,7 @@ static void write_opt(struct reply *reply)
 	struct edns edns = {
 		.dnssec_ok = reply->query->edns.dnssec_ok,
 		.rcode_high = reply->rcode >> RCODE_HEADER_BITS,
-		.udp_size = own_edns_size(reply),
+		.udp_size = reply_edns_size(reply),
 		.options = reply->early,
 		.options_size = reply->early_size,
 	};

@@ -93,6 +93,9 @@ void reply_fail_zone(struct reply *reply, uint8_t rcode, const struct zone *zone
 void reply_add_version(struct reply *reply, const struct zone *zone);
 void reply_add_expire(struct reply *reply, const struct zone *zone);
 
+/* Our own limit on a datagram, for the client's address family. */
+uint16_t reply_edns_size(const struct reply *reply);
+
 /* Drops the records and sets TC. */
 void reply_truncate(struct reply *reply);
 

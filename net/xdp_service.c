@@ -9,14 +9,14 @@
 #include "net/packet.h"
 #include "net/xdp_parts.h"
 #include "util/log.h"
+#include "util/prefetch.h"
 
 enum {
 	BATCHES_PER_TURN = 16,
 	RESEND_MS = 10,
 	MTU_LIFE_MS = 100,
 	/* Replies start at differing cache lines of their frames, or all would share a set. */
-	CACHE_LINE = 64,
-	STAGGER = (XDP_FRAME_SIZE - PACKET_FRAME_MAX) / CACHE_LINE,
+	STAGGER = (XDP_FRAME_SIZE - PACKET_FRAME_MAX) / CACHE_LINE_SIZE,
 	/* What a header, any question and an OPT record need, and what every client may expect. */
 	REPLY_CAPACITY_MIN = 512
 };
@@ -89,7 +89,7 @@ static size_t tx_offset(uint32_t at)
 {
 	size_t frame = at % XDP_TX_FRAMES;
 
-	return (XDP_RX_FRAMES + frame) * XDP_FRAME_SIZE + frame / 2 % STAGGER * CACHE_LINE;
+	return (XDP_RX_FRAMES + frame) * XDP_FRAME_SIZE + frame / 2 % STAGGER * CACHE_LINE_SIZE;
 }
 
 static uint8_t *tx_payload(const struct xdp_service *service, uint32_t at,
@@ -199,8 +199,7 @@ static size_t receive_queries(struct xdp_service *service, uint32_t frames)
 		const uint8_t *frame =
 			queue->frames + xsk_ring_cons__rx_desc(&queue->rx, first + i)->addr;
 
-		__builtin_prefetch(frame);
-		__builtin_prefetch(frame + CACHE_LINE);
+		prefetch_lines(frame, 2);
 	}
 	for (uint32_t i = 0; i < frames; i++)
 		count += take_query(service, xsk_ring_cons__rx_desc(&queue->rx, first + i), count);

@@ -8,6 +8,7 @@
 
 #include "config.h"
 #include "daemon/listed.h"
+#include "dns/file_name.h"
 #include "gate/save.h"
 #include "util/log.h"
 #include "util/program.h"
@@ -37,19 +38,16 @@ static int usage(FILE *out, int status)
 	return status;
 }
 
-/* Escapes keep a name with a slash in the folder, and the zone "root." apart from the root. */
+/* An escape keeps the zone "root." apart from the root. */
 static char *path_in_folder(const char *folder, const uint8_t *name)
 {
-	const char *text = NAME_TEXT(name);
 	struct buffer path = {0};
 
 	buffer_printf(&path, "%s/%s", folder, *name ? "" : "root");
-	for (const char *at = text; *at; at++) {
-		if (*at == '/' || (at == text && strcmp(text, "root.") == 0))
-			buffer_printf(&path, "\\%03d", *at);
-		else
-			buffer_u8(&path, (uint8_t)*at);
-	}
+	if (strcmp(NAME_TEXT(name), "root.") == 0)
+		buffer_puts(&path, "\\114oot.");
+	else
+		file_name_text(name, &path);
 	buffer_string(&path, "zone");
 	return (char *)path.data;
 }
