@@ -71,6 +71,7 @@ remote-control: control-interface: /run/nsd.ctl
 dnssec-policy: name: default
 zone: name: signed.example zonefile: signed.zone sign-zone: default
 END
+install -o nsd -m 600 /dev/null /etc/nsd/nsd.conf.d/secrets.conf
 systemctl restart nsd
 eventually answers www.signed.example 192.0.2.9
 grep -q RRSIG <(dig @127.0.0.1 +dnssec www.signed.example)
