@@ -98,11 +98,32 @@ static void mark_wanted(struct signer *signer)
 	rollover_choose(&signer->state, &signer->policy, &need);
 }
 
+/* A change to a signconf's keys is a step like any other, and can be put off. */
+static bool follow_list(struct signer *signer, struct error *error)
+{
+	uint64_t former = state_keys_fingerprint(&signer->state);
+	struct error ignored;
+
+	if (!signer->is_continued || !signer->state.listed)
+		return supply_follow_list(&signer->supply, error);
+	signer->puts_off_steps = should_put_off_steps(signer);
+	if (signer->puts_off_steps)
+		return true;
+	if (!supply_follow_list(&signer->supply, error)) {
+		note_attempt(signer, &ignored);
+		return false;
+	}
+	if (state_keys_fingerprint(&signer->state) != former)
+		return note_attempt(signer, error);
+	backup_forget_attempt(&signer->site);
+	return true;
+}
+
 bool signer_settle_keys(struct signer *signer, bool *refused, struct error *error)
 {
 	if (signer->policy.listed_count) {
 		*refused = !obey(signer, error);
-		return !*refused && supply_follow_list(&signer->supply, error);
+		return !*refused && follow_list(signer, error);
 	}
 	if (!signer->state.key_count) {
 		if (!find_first_keys(signer, error))

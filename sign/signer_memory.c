@@ -143,7 +143,7 @@ void signer_remember(struct signer *signer, int64_t now, struct buffer *out)
 	state.refresh = policy->refresh;
 	state.resign = policy->resign;
 	state.settings = settings_fingerprint(signer->job.settings);
-	if (signer->puts_off_steps && !keys_suit_policy(signer, &state))
+	if (signer->puts_off_steps && (state.listed || !keys_suit_policy(signer, &state)))
 		state.settings = 0;
 	state.output = plan_fingerprint(&state, policy);
 	state.inception_offset = policy->signatures.inception_offset;

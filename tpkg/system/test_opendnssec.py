@@ -133,6 +133,23 @@ def test_the_enforcer_rolls_a_key_and_can_then_be_dropped(lab, imported):
     assert set(imported.lookup(ZONE, "DNSKEY")) <= set(keys)
 
 
+@pytest.mark.parametrize("zsk, complaint", [("0c", "key-signs-early"), ("0d", "no key-store has")])
+def test_keys_that_cannot_be_followed_hold_up_no_update(lab, imported, zsk, complaint):
+    keys = set(imported.lookup(ZONE, "DNSKEY"))
+    lab.write("signconf.xml", signconf(KEYS.replace("0b", zsk)))
+    assert complaint in signer(imported, "update", ZONE, check=False).stdout
+    lab.write("unsigned", make_zone(ZONE, 10, "sub NS ns.other.", "new A 192.0.2.1"))
+    mark = imported.log_mark()
+    imported.control("reload", "--wait", ZONE)
+    assert imported.lookup("new.example.") == ["192.0.2.1"]
+    imported.wait_for_log(f"still serving 10: .*{complaint}", since=mark)
+    assert set(imported.lookup(ZONE, "DNSKEY")) == keys
+
+    lab.write("signconf.xml", signconf(KEYS + key("0c", 256, "Publish")))
+    signer(imported, "update", ZONE)
+    assert set(imported.lookup(ZONE, "DNSKEY")) > keys
+
+
 def test_a_broken_signconf_changes_nothing_and_names_its_line(lab, imported):
     serial = imported.serial(ZONE)
     lab.write("signconf.xml", signconf().replace("P3D", "3 days"))
