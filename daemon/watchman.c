@@ -7,9 +7,9 @@
 #include "util/log.h"
 #include "util/time_text.h"
 
-/* A warning is repeated, and a lower bound is made exact, this often. */
 enum {
-	REPEAT_SECONDS = 3600
+	REPEAT_SECONDS = 3600, /* a warning is repeated, and a lower bound made exact, this often */
+	ALARMED_SECONDS = 60   /* a bound that is low enough to keep an alert on, this often */
 };
 
 static int64_t warning_time(const struct hosted *zone)
@@ -36,6 +36,13 @@ static int64_t next_warning(struct hosted *zone)
 	if (hosted_reminders(zone)->warned_at < expires && expires < again)
 		again = expires;
 	return first > again ? first : again;
+}
+
+static bool bound_is_stale(struct hosted *zone, int64_t now)
+{
+	int64_t age = now - hosted_reminders(zone)->exact_at;
+
+	return age >= REPEAT_SECONDS || (age >= ALARMED_SECONDS && warning_time(zone) <= now);
 }
 
 static void warn(struct hosted *zone, int64_t now)
@@ -86,8 +93,7 @@ void watchman_note(struct nsd *nsd, struct hosted *zone)
 		hosted_reminders(zone)->exact_at = now;
 		if (next_warning(zone) <= now)
 			warn(zone, now);
-	} else if (next_warning(zone) <= now ||
-		   hosted_reminders(zone)->exact_at + REPEAT_SECONDS <= now) {
+	} else if (next_warning(zone) <= now || bound_is_stale(zone, now)) {
 		/* Its end brings us back here. */
 		schedule_task(nsd, zone, TASK_FIND_EXPIRY);
 		return;

@@ -127,6 +127,26 @@ def test_a_warning_given_in_the_future_does_not_silence_later_ones(lab, assay, c
         assay.wait_for_log(warning)
 
 
+def test_a_zone_that_is_signed_again_soon_stops_looking_expired(lab, assay, clock):
+    def valid_until():
+        return assay.control("zonestatus").stdout.split("signatures-valid-until: ")[1][1:11]
+
+    verifier = lab.write("verifier", "exit 0")
+    assay.configure(f"dnssec-policy: name: p\nverify: enable: yes port: {lab.port()}")
+    assay.add_zone(ZONE, version(1), options=f"sign-zone: p\nverifier: /bin/sh {verifier}")
+    assay.start()
+    first = valid_until()
+    verifier.write_text("exit 1")
+    clock.set(15 * DAY)
+    assay.control("reload")
+    assay.wait_for_log("that expired")
+    verifier.write_text("exit 0")
+    signer(assay, "sign", ZONE)
+    clock.set(15 * DAY + LONGEST_SLEEP)
+    assay.control("reload")
+    assay.wait_until(lambda: valid_until() > first, timeout=10)
+
+
 def signed_at(moment, message):
     with mock.patch("time.time", return_value=moment):
         return message.to_wire()
