@@ -7,8 +7,8 @@ import textwrap
 import pytest
 
 from harness import TOP, own, run
+from harness.programs import PROGRAMS
 
-PROGRAMS = ["nsd", *sorted(path.stem for path in TOP.glob("tools/*.c"))]
 PAGES = ["nsd.conf.5", *(f"{program}.8" for program in PROGRAMS)]
 TEXTS = [TOP / "README.md", *sorted(TOP.glob("doc/**/*.md"))]
 VERSION = re.search(r"AC_INIT\(\[Assay\], \[(.*?)\]", (TOP / "configure.ac").read_text())[1]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 TOP = Path(__file__).resolve().parents[3]
+PROGRAMS = ["nsd", *sorted(path.stem for path in TOP.glob("tools/*.c"))]
 TIMEOUT = 30.0  # generous: only a test that fails waits this long
 
 T = TypeVar("T")
