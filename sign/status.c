@@ -192,7 +192,7 @@ static struct record ds_of(const struct managed_key *key, const uint8_t *zone, s
 			       .rdlength = (uint16_t)data->size};
 }
 
-/* As text or, if `json` is not NULL, as objects. */
+/* As text or, if `out` is NULL, as objects. */
 static void report_ds(struct cursor bytes, const uint8_t *zone, struct buffer *out,
 		      struct json *json)
 {
@@ -208,7 +208,7 @@ static void report_ds(struct cursor bytes, const uint8_t *zone, struct buffer *o
 
 		text.size = 0;
 		rdata_print(&ds, &text);
-		if (!json) {
+		if (out) {
 			if (key->wanted && !state.listed && !key->cds && !key->ds.on)
 				buffer_puts(out, "; not ready: caches may lack this key or its "
 						 "signatures; nsd-signer keys says until when\n");
