@@ -29,7 +29,10 @@ void sign_json_summary(struct cursor bytes, struct json *json);
 void sign_print_keys(struct cursor bytes, struct buffer *out);
 void sign_json_keys(struct cursor bytes, struct json *json, const char *key);
 
-/* The DS records that the parent should have now, with SHA-256. The text is a zone file's. */
+/*
+ * The DS records that the parent should have, with SHA-256. The text is a zone file's, with a
+ * comment before a record for which it is too early.
+ */
 void sign_print_ds(struct cursor bytes, const uint8_t *zone, struct buffer *out);
 void sign_json_ds(struct cursor bytes, const uint8_t *zone, struct json *json, const char *key);
 

@@ -30,9 +30,10 @@ def ask_over(connection):
 @pytest.mark.parametrize("text", ["", 'server: database: ""', "server: database: nsd.db",
                                   'server: database: "" zonefiles-write: 5'])
 def test_every_default_is_nsds(tmp_path, text):
+    """But for the file of cookie secrets, which test_cookies.py has."""
     def settings(program):
         lines = run(program("nsd-checkconf"), "-v", conf).stdout.splitlines()
-        return {line for line in lines if re.match(r"\t(?!#|database:)", line)}
+        return {line for line in lines if re.match(r"\t(?!#|database:|cookie-secret-file:)", line)}
 
     conf = tmp_path / "nsd.conf"
     conf.write_text(f"{text}\nzone: name: a zonefile: a\n")

@@ -31,15 +31,22 @@ static const char *keys_text(void)
 	return buffer_text(&text);
 }
 
-static uint16_t tag_of_ds_to_give(void)
+/* If it is `too_early` to give it, a comment must say so. */
+static uint16_t tag_of_ds_to_give(bool too_early)
 {
 	struct buffer text = {0};
 	char *end;
 
 	sign_print_ds(cursor_over(zone->state.data, zone->state.size), wire("example."), &text);
-	ck_assert(strncmp(buffer_text(&text), "example. IN DS ", 15) == 0);
 
-	uint16_t tag = (uint16_t)strtoul(buffer_text(&text) + 15, &end, 10);
+	const char *line = buffer_text(&text);
+
+	ck_assert_int_eq(strncmp(line, "; not ready: ", 13) == 0, too_early);
+	if (too_early)
+		line = strchr(line, '\n') + 1;
+	ck_assert(strncmp(line, "example. IN DS ", 15) == 0);
+
+	uint16_t tag = (uint16_t)strtoul(line + 15, &end, 10);
 
 	ck_assert_str_eq(strchr(end, '\n'), "\n");
 	buffer_free(&text);
@@ -52,7 +59,7 @@ TEST(the_first_cds_waits_until_no_unsigned_answer_is_cached)
 	start_signed("");
 	ck_assert_uint_eq(count_at_apex(TYPE_DNSKEY), 2);
 	ck_assert_uint_eq(count_at_apex(TYPE_CDS), 0);
-	ck_assert_uint_eq(tag_of_ds_to_give(), present_key(true)->tag);
+	ck_assert_uint_eq(tag_of_ds_to_give(true), present_key(true)->tag);
 	expect_task("publish CDS of KSK", 2 * HOUR + 600);
 	let_pass(30 * DAY);
 	ck_assert(count_at_apex(TYPE_CDS) == 1 && count_at_apex(TYPE_CDNSKEY) == 1);
@@ -112,10 +119,10 @@ TEST(the_old_ksk_stays_until_ds_seen_and_then_for_the_ds_ttl)
 	uint16_t old = present_key(true)->tag;
 
 	must_sign(SIGN_ROLL_KSK);
-	ck_assert_uint_eq(tag_of_ds_to_give(), old);
+	ck_assert_uint_eq(tag_of_ds_to_give(false), old);
 	must_fail(SIGN_DS_SEEN, true, "not yet ready for a DS");
 	expect_task("publish CDS of KSK", HOUR + 600);
-	ck_assert_uint_eq(tag_of_ds_to_give(), present_key(true)->tag);
+	ck_assert_uint_eq(tag_of_ds_to_give(false), present_key(true)->tag);
 	let_pass(60 * DAY);
 	ck_assert(count_signatures(old) && count_at_apex(TYPE_CDS) == 1);
 	must_fail(SIGN_ROLL_KSK, true, "still under way");
