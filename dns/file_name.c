@@ -1,9 +1,8 @@
 #include "dns/file_name.h"
 
-#include <openssl/sha.h>
-
 #include "dns/name.h"
 #include "dns/text.h"
+#include "util/digest.h"
 
 static bool is_plain(uint8_t c)
 {
@@ -23,7 +22,7 @@ static void append_label(const uint8_t *label, bool upper_case, struct buffer *o
 
 void file_name_stem(const uint8_t *zone, const struct stem_style *style, struct buffer *out)
 {
-	uint8_t digest[SHA256_DIGEST_LENGTH];
+	uint8_t digest[DIGEST_SHA256_SIZE];
 	size_t start = out->size;
 
 	if (!*zone)
@@ -34,7 +33,8 @@ void file_name_stem(const uint8_t *zone, const struct stem_style *style, struct 
 		return;
 	out->size = start + style->kept;
 	buffer_u8(out, (uint8_t)style->mark);
-	text_hex(SHA256(zone, name_length(zone), digest), sizeof(digest), out);
+	digest_sha256(zone, name_length(zone), digest);
+	text_hex(digest, sizeof(digest), out);
 	buffer_u8(out, '.');
 }
 
