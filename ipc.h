@@ -61,7 +61,7 @@ enum ipc_type {
 	IPC_CANDIDATE, /* zone, struct placement; main passes it on to the verify server */
 	IPC_PROCEED,   /* the verify server has it */
 	IPC_VERIFIER,  /* pid_t of its process group, or 0 once that is gone */
-	IPC_NUDGE,     /* only wakes the child: see daemon/stall.h */
+	IPC_NUDGE,     /* only wakes the child: see daemon/updates/stall.h */
 	IPC_OUTCOME,   /* an outcome: one for each errand done, in order */
 	IPC_SUSPECT,   /* from the scout: zone, whose file needs an errand */
 	IPC_DONE,

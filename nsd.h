@@ -5,13 +5,13 @@
 #ifndef NSD_H
 #define NSD_H
 
-#include "daemon/containment.h"
+#include "daemon/care/warden.h"
+#include "daemon/children/containment.h"
+#include "daemon/children/residents.h"
 #include "daemon/hosted.h"
-#include "daemon/premises.h"
-#include "daemon/reconfig.h"
-#include "daemon/residents.h"
-#include "daemon/schedule.h"
-#include "daemon/warden.h"
+#include "daemon/start/premises.h"
+#include "daemon/updates/schedule.h"
+#include "daemon/zones/reconfig.h"
 #include "insight/census.h"
 
 enum phase {

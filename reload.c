@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "daemon/chores.h"
-#include "daemon/contents.h"
-#include "daemon/passage.h"
-#include "daemon/premises.h"
+#include "daemon/reload/chores.h"
+#include "daemon/reload/contents.h"
+#include "daemon/reload/passage.h"
+#include "daemon/start/premises.h"
 #include "gate/environment.h"
 #include "util/log.h"
 #include "util/shared.h"

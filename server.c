@@ -3,10 +3,10 @@
 #include <stdlib.h>
 
 #include "answer/answer.h"
-#include "daemon/containment.h"
+#include "daemon/children/containment.h"
 #include "daemon/cookies.h"
-#include "daemon/credentials.h"
 #include "daemon/reception.h"
+#include "daemon/start/credentials.h"
 #include "insight/observer.h"
 #include "util/clock.h"
 #include "xfr/out.h"

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "daemon/credentials.h"
-#include "daemon/follower.h"
 #include "daemon/monitor.h"
+#include "daemon/start/credentials.h"
+#include "daemon/xfrd/follower.h"
 #include "insight/scrape.h"
 #include "util/log.h"
 #include "util/process.h"

@@ -6,7 +6,7 @@
  *	void function(const struct call *call) is in this folder: see control/call.h.
  * IN_MAIN(symbol, name, function, traits, ...)
  *	For a command that changes zones, keys or options. Its arguments travel to main unread, and
- *	void function(struct answering *answering) is in daemon/: see daemon/requests.h.
+ *	void function(struct answering *answering) is in daemon/: see daemon/zones/requests.h.
  *
  * What may follow the traits:
  *	.help       its line in nsd-control -h; without one it is not listed

@@ -6,7 +6,7 @@
 #ifndef DAEMON_COOKIES_H
 #define DAEMON_COOKIES_H
 
-#include "daemon/privileges.h"
+#include "daemon/start/privileges.h"
 #include "options.h"
 
 struct cookie_jar;

@@ -61,8 +61,8 @@ struct hosting {
 	struct options *first;   /* what it began with, once that has been replaced */
 	struct options *former;  /* from hosting_adopt() to hosting_settle() */
 
-	struct zonelist lists[SOURCE_CONFIG]; /* main's; see daemon/listed.h */
-	struct consumer *consumers;           /* main's; see daemon/consumers.h */
+	struct zonelist lists[SOURCE_CONFIG]; /* main's; see daemon/zones/listed.h */
+	struct consumer *consumers;           /* main's; see daemon/zones/consumers.h */
 };
 
 /* Takes the zones out of `options`, which must outlive it. */

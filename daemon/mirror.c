@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "config/copy.h"
-#include "daemon/credentials.h"
+#include "daemon/start/credentials.h"
 #include "util/log.h"
 
 static _Noreturn void give_up(const struct error *error)

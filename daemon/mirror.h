@@ -14,7 +14,7 @@ struct inheritance {
 	struct hosting *hosting;
 	struct store *store;
 	int channel;
-	struct tls_set *tls; /* see daemon/credentials.h */
+	struct tls_set *tls; /* see daemon/start/credentials.h */
 	struct cookie_jar *cookies;
 	struct census *census;
 };

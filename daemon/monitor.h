@@ -2,7 +2,7 @@
 #ifndef DAEMON_MONITOR_H
 #define DAEMON_MONITOR_H
 
-#include "daemon/follower.h"
+#include "daemon/xfrd/follower.h"
 
 struct nsd;
 

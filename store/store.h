@@ -5,7 +5,7 @@
  *   ledger        the published versions, by their places in packs
  *   NUMBER.pack   images and histories
  *   NUMBER.diff   the difffile, which the top level keeps
- *   added         see daemon/list_copy.h
+ *   added         see daemon/zones/list_copy.h
  *   members       the zones that came from catalogs, which the top level keeps
  *   replays       see update/replays.h
  *   rescued/      zone files, which the top level writes

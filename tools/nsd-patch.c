@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "config.h"
-#include "daemon/listed.h"
+#include "daemon/zones/listed.h"
 #include "dns/file_name.h"
 #include "gate/save.h"
 #include "util/log.h"

@@ -14,12 +14,13 @@ GENERATED = {"config.h", "configparser.h"}
 
 
 def folder_of(path):
-    return path.rpartition("/")[0]
+    return path.rpartition("/")[0].partition("/")[0]
 
 
 def includes():
     """Of every C file that is neither a test, a benchmark nor a product of the build."""
-    files = [*TOP.glob("*.[chy]"), *TOP.glob("*.lex"), *TOP.glob("*/*.[ch]")]
+    files = [*TOP.glob("*.[chy]"), *TOP.glob("*.lex"), *TOP.glob("*/*.[ch]"),
+             *TOP.glob("daemon/*/*.[ch]")]
     return {str(file.relative_to(TOP)):
             set(re.findall(r'^#\s*include "(.*)"', file.read_text(), re.MULTILINE)) - GENERATED
             for file in files if file.parent.name not in ("tpkg", "bench", "build")
@@ -46,6 +47,17 @@ def test_includes_point_one_way():
 ], ids=["upwards", "sideways", "to the top"])
 def test_an_include_the_wrong_way_is_found(file, header):
     assert wrong_way({file: {header, "util/buffer.h"}}) == [f"{file} includes {header}"]
+
+
+def test_the_map_of_the_daemon_has_each_part_in_its_folder():
+    mapped, folder = set(), None
+    for line in (TOP / "daemon/README.md").read_text().splitlines():
+        if line.startswith("#"):
+            folder = "".join(re.findall(r"`(\w+/)`", line))
+        elif line.startswith("| `"):
+            mapped |= {f"daemon/{folder}{name}"
+                       for name in re.findall(r"`(\w+)`", line.split("|")[1])}
+    assert mapped == {file[:-2] for file in includes() if folder_of(file) == "daemon"}
 
 
 def test_no_header_includes_itself_in_a_circle():

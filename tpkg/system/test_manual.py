@@ -36,7 +36,7 @@ def tags(page):
 
 def flags_of(program):
     """All that the program hands to getopt_long."""
-    apart = {"nsd": "daemon/flags.c", "nsd-audit": "config/audit_order.c"}
+    apart = {"nsd": "daemon/start/flags.c", "nsd-audit": "config/audit_order.c"}
     source = (TOP / apart.get(program, f"tools/{program}.c")).read_text()
     letters = re.findall(r'getopt_long\(argc, argv, "(.*?)"', source) or re.findall(
         r"^\t\{'(.)', ", source, re.M)
