@@ -6,7 +6,7 @@ import textwrap
 
 import pytest
 
-from harness import TOP, own, run
+from harness import TOP, own, peer, run
 from harness.programs import PROGRAMS
 
 PAGES = ["nsd.conf.5", *(f"{program}.8" for program in PROGRAMS)]
@@ -128,6 +128,18 @@ def test_every_configuration_in_the_manual_is_sound(text, tmp_path):
     (tmp_path / "example").write_text(text.replace("/etc/nsd/nsd.conf.d", str(tmp_path)))
     result = run(own("nsd-checkconf"), tmp_path / "example", check=False)
     assert (result.returncode, result.stderr) == (0, ""), text
+
+
+@pytest.mark.parametrize("language, checker", [
+    ("conf", "nsd-checkconf FILE"), ("knot", "knotc -c FILE conf-check"),
+    ("bind", "named-checkconf FILE")])
+def test_the_secondaries_of_a_fleet_pass_the_peers_own_checkers(language, checker, tmp_path):
+    section = (TOP / "doc/fleet.md").read_text().split("## The secondaries")[1].split("\n## ")[0]
+    [text] = re.findall(rf"^```{language}\n(.*?)^```", section, re.S | re.M)
+    (tmp_path / "FILE").write_text(text)
+    program, *arguments = checker.split()
+    result = run(peer(program), *arguments, cwd=tmp_path)
+    assert result.stdout + result.stderr in ("", "Configuration is valid\n")
 
 
 @pytest.mark.parametrize("path", TEXTS, ids=lambda path: path.name)
