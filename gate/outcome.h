@@ -10,8 +10,8 @@ enum verdict {
 	VERDICT_CHANGED,   /* the zone file is new, and must wait for a verifier */
 	VERDICT_HELD,      /* it passed, and must wait for the operator */
 	VERDICT_BAD,
-	VERDICT_STALE,  /* the updates do not start from the served serial */
-	VERDICT_MISFIT, /* they do, but not from the served records */
+	VERDICT_STALE,  /* the updates do not start from the served serial, or an order is moot */
+	VERDICT_MISFIT, /* they start from it, but not from the served records */
 	VERDICT_RETRY,  /* it could not be checked or stored */
 	VERDICT_MIXED,  /* several dynamic updates are bad together, and must go in smaller lots */
 };

@@ -22,6 +22,7 @@ static struct version *join(struct version *result, struct version *input,
 void candidate_sign(struct candidate *candidate, struct sign_job *job)
 {
 	struct version *result = NULL;
+	bool declined = false;
 	bool refused = false;
 	struct error error;
 
@@ -29,7 +30,12 @@ void candidate_sign(struct candidate *candidate, struct sign_job *job)
 		return;
 	job->input = candidate->version;
 	job->served = candidate->served;
-	candidate->signer = signer_open(job, &refused, &error);
+	candidate->signer = signer_open(job, &declined, &error);
+	if (declined) {
+		/* A command that does not apply says nothing against the zone. */
+		outcome_fail(&candidate->outcome, VERDICT_STALE, error.text);
+		return;
+	}
 	if (candidate->signer)
 		result = signer_run(candidate->signer, &refused, &error);
 	if (result) {

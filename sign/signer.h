@@ -60,8 +60,8 @@ struct sign_job {
 struct signer;
 
 /*
- * The job's pointers must outlive it. On failure, *refused says that the request or the input is at
- * fault and trying again is useless, as opposed to, say, a token that has gone away.
+ * The job's pointers must outlive it. On failure, *refused says that the request is at fault, or
+ * for signer_run() the input. Trying again is then useless, as opposed to when a token has gone.
  */
 struct signer *signer_open(const struct sign_job *job, bool *refused, struct error *error);
 void signer_close(struct signer *signer); /* takes NULL too */

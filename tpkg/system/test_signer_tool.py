@@ -60,6 +60,18 @@ def test_ds_is_that_of_the_served_key_and_rollover_adds_one(lab, signing):
     assert len(keys_of(signing)) == len(signing.lookup(ZONE, "DNSKEY")) == 3
 
 
+def test_a_command_that_does_not_apply_is_no_refusal_of_the_zone(signing):
+    signer(signing, "rollover", ZONE, "zsk")
+    before = signing.control("verdicts", ZONE).stdout
+    wrong_tag = next(key["tag"] for key in keys_of(signing) if key["role"] == "KSK") ^ 1
+    for words, cause in ((["rollover", ZONE, "zsk"], "still under way"),
+                         (["ds-seen", ZONE, wrong_tag], "the key that needs a DS is")):
+        result = signer(signing, *words, check=False)
+        assert result.returncode == 1 and cause in result.stdout + result.stderr
+    assert "refus" not in signing.control("zonestatus", ZONE).stdout + signing.log()
+    assert signing.control("verdicts", ZONE).stdout == before
+
+
 def test_ds_says_that_it_is_too_early_until_the_parent_has_it(signing):
     early = signer(signing, "ds", ZONE).stdout
     assert "\n; not ready: " in early
