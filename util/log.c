@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -63,6 +64,20 @@ void log_adopt_file(int file)
 	sink.to_stderr = sink.to_syslog = false;
 }
 
+/* systemd.exec(5). The variable alone says nothing, since it is inherited. */
+static bool stderr_is_journal(void)
+{
+	const char *stream = getenv("JOURNAL_STREAM");
+	struct stat status;
+	char own[48];
+
+	if (!stream || fstat(STDERR_FILENO, &status) != 0)
+		return false;
+	snprintf(own, sizeof(own), "%llu:%llu", (unsigned long long)status.st_dev,
+		 (unsigned long long)status.st_ino);
+	return strcmp(stream, own) == 0;
+}
+
 void log_open_syslog(bool also_stderr)
 {
 	struct stat status;
@@ -73,7 +88,7 @@ void log_open_syslog(bool also_stderr)
 	openlog(sink.program, LOG_PID | LOG_NDELAY, LOG_DAEMON);
 	sink.connection_inode = fstat(sink.connection, &status) == 0 ? status.st_ino : 0;
 	sink.to_syslog = true;
-	sink.to_stderr = also_stderr;
+	sink.to_stderr = also_stderr && !(sink.connection_inode && stderr_is_journal());
 }
 
 bool log_uses_syslog(void)

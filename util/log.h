@@ -20,6 +20,7 @@ bool log_open_file(const char *path, struct error *error);
 /* The same with a file that another process has opened. It takes over the descriptor. */
 void log_adopt_file(int file);
 
+/* Standard error is left out all the same if both lead to systemd's journal. */
 void log_open_syslog(bool also_stderr);
 bool log_uses_syslog(void);
 
