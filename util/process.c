@@ -2,6 +2,7 @@
 
 #include <limits.h>
 #include <signal.h>
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -42,6 +43,17 @@ void process_follow_parent(pid_t parent, int signal)
 	prctl(PR_SET_PDEATHSIG, signal);
 	if (getppid() != parent)
 		kill(getpid(), signal);
+}
+
+void process_set_name(const char *format, ...)
+{
+	char name[16];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(name, sizeof(name), format, arguments);
+	va_end(arguments);
+	prctl(PR_SET_NAME, name);
 }
 
 /* The soft limit that we were started with, once it has been raised. */

@@ -111,6 +111,18 @@ static void live_as_xfrd(const struct resident *resident, const struct inheritan
 	xfrd_main(from, &setup);
 }
 
+static void take_name(const struct resident *resident)
+{
+	static const char *const names[] = {[RESIDENT_XFRD] = "xfrd",
+					    [RESIDENT_VERIFY_SERVER] = "verify",
+					    [RESIDENT_COLLECTOR] = "dnstap"};
+
+	if (resident->kind == RESIDENT_SERVER)
+		process_set_name("nsd: server %u", (unsigned)resident->index + 1);
+	else
+		process_set_name("nsd: %s", names[resident->kind]);
+}
+
 static _Noreturn void live(const struct resident *resident, int channel)
 {
 	struct nsd *nsd = resident->nsd;
@@ -122,6 +134,7 @@ static _Noreturn void live(const struct resident *resident, int channel)
 				   nsd->premises.cookies,
 				   &nsd->census};
 
+	take_name(resident);
 	if (resident->kind == RESIDENT_XFRD)
 		affinity_pin_xfrd(&nsd->options->server.affinity);
 	else if (resident->kind == RESIDENT_SERVER)

@@ -284,6 +284,7 @@ static _Noreturn void live(const struct job *job, int channel)
 				     job->pack,    job->errands,
 				     job->count,   job->stall.bookmark};
 
+	process_set_name("nsd: reload");
 	nsd->store.packs.on_unmap = NULL;
 	if (job->lane == LANE_BACKGROUND)
 		priority_lower();

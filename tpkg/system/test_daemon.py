@@ -193,6 +193,31 @@ def test_without_a_logfile_all_processes_reach_syslog_also_from_a_chroot(assay, 
     assert any(line.startswith("<27>") and "read with 1 errors" in line for line in lines)
 
 
+@as_root
+@pytest.mark.parametrize("is_journal", [False, True])
+def test_the_journal_does_not_get_each_line_twice(assay, devices, is_journal):
+    del assay.settings["logfile"]
+    stream = assay.log_file.stat()
+    assay.environment["JOURNAL_STREAM"] = f"{stream.st_dev}:{stream.st_ino if is_journal else 1}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as syslog:
+        syslog.bind(str(devices / "log"))
+        syslog.settimeout(30)
+        assay.launch()
+        while b"nsd started" not in syslog.recv(4096):
+            pass
+    assert ("nsd starting" in assay.log()) != is_journal
+
+
+def test_ps_tells_the_processes_apart(lab, assay):
+    keeper = Gatekeeper(lab, assay)
+    keeper.hold(ZONE, 1)
+    assay.settings["server-count"] = 2
+    assay.add_zone(ZONE, version(1))
+    assay.launch()
+    names = {"nsd", "nsd: xfrd", "nsd: server 1", "nsd: server 2", "nsd: verify", "nsd: reload"}
+    wait_until(lambda: names <= {process_status(pid).get("Name") for pid in assay.pids()})
+
+
 @pytest.mark.parametrize("place, name", enumerate(["xfrd", "server", "verify server"]))
 def test_a_killed_child_is_replaced_and_the_verification_goes_on(lab, assay, place, name):
     assay.expect_deaths = True
