@@ -13,7 +13,7 @@
 # The program's usage line is left out of that, since the page has a synopsis.
 
 BEGIN {
-	EXPLAINS = "^(meaning|effect|what it is|value|holds)$"
+	EXPLAINS = "^(meaning|effect|what it is|value|holds|result|then|where it may be|steps)$"
 	folder = name = ARGV[1]
 	sub(/[^\/]*$/, "", folder)
 	sub(/.*\//, "", name)
