@@ -81,6 +81,7 @@ static void judge_set(struct audit *audit, const struct visit *visit, const stru
 	}
 	evidence_for(audit, visit, set, &evidence);
 	judge_signatures(audit, visit, &evidence);
+	judge_signers_in_caches(audit, visit, &evidence);
 	judge_signature_policy(audit, visit, &evidence);
 	if (visit->node != audit->version->apex)
 		limit_voucher(audit, &evidence);

@@ -33,6 +33,7 @@ struct audit {
 	struct keyset old_keys;
 	struct keyset keys;
 	struct tracker tracker; /* as it would be after publication */
+	bool has_newcomer;      /* a key that cached key sets can lack */
 	bool is_signed;
 	bool dnssec; /* it is signed, and that group is not turned off */
 
@@ -111,12 +112,20 @@ void judge_denial_choice(struct audit *audit);
 void judge_denial(struct audit *audit, const struct visit *visit);
 void judge_spare_proofs(struct audit *audit); /* after all nodes */
 
+/* A set of keys, as bits for their positions in the key set. */
+typedef uint64_t key_bits;
+
+/* Those with a valid signature on the key set. Requires `audit->dnssec`. */
+key_bits audit_self_signers(const struct audit *audit);
+
 /* True if the key is one of the zone's trust anchors. */
 bool audit_anchors_key(const struct audit *audit, const struct zone_key *key);
 
 /* judge_zonemd.c and judge_transition.c */
 void judge_zonemd(struct audit *audit);
 void judge_transition(struct audit *audit);
+void judge_signers_in_caches(struct audit *audit, const struct visit *visit,
+			     const struct evidence *evidence);
 
 /* judge_policy.c and judge_signer.c */
 void judge_zone_policy(struct audit *audit);

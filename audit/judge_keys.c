@@ -2,9 +2,6 @@
 #include "audit/examine.h"
 #include "dnssec/ds.h"
 
-/* A set of keys, as bits for their positions in the key set. */
-typedef uint64_t key_bits;
-
 static key_bits keys_named_by(const struct audit *audit, const struct record *record)
 {
 	key_bits named = 0;
@@ -30,8 +27,7 @@ bool audit_anchors_key(const struct audit *audit, const struct zone_key *key)
 	return anchored_keys(audit) >> (key - audit->keys.keys) & 1;
 }
 
-/* Those with a valid signature on the key set. */
-static key_bits self_signers(const struct audit *audit)
+key_bits audit_self_signers(const struct audit *audit)
 {
 	const struct rrset *set = node_set(audit->version->apex, TYPE_DNSKEY);
 	struct evidence evidence = {0};
@@ -235,7 +231,7 @@ static void judge_requests(struct audit *audit, key_bits signers)
 
 void judge_keys(struct audit *audit)
 {
-	key_bits signers = audit->dnssec ? self_signers(audit) : 0;
+	key_bits signers = audit->dnssec ? audit_self_signers(audit) : 0;
 	key_bits usable_signers = signers & usable_keys_with(audit, 0);
 
 	judge_entry(audit, usable_signers);

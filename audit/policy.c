@@ -11,7 +11,7 @@
 #include "zonefile/reader.h"
 
 enum {
-	RULES_REVISION = 1, /* raise it when a rule gets stricter, to outdate what has passed */
+	RULES_REVISION = 2, /* raise it when a rule gets stricter, to outdate what has passed */
 	DAY = 86400
 };
 

@@ -60,10 +60,13 @@ static void find_past(struct step *step, const struct audit_input *input)
 	step->has_past = recall(step, input, &stored);
 	if (step->has_past)
 		return;
-	*before = (struct memory){.survey.seed = hash_random()};
+	/* The stored keys are known by hashes with the stored seed. */
+	uint64_t seed = stored.key_count ? before->survey.seed : hash_random();
+
+	*before = (struct memory){.survey.seed = seed};
 	if (!input->previous)
 		return;
-	survey_take(&before->survey, input->previous, before->survey.seed, input->now);
+	survey_take(&before->survey, input->previous, seed, input->now);
 	keyset_read(&keys, input->previous);
 	tracker_start(&before->tracker, &keys, &before->survey, input->now);
 	tracker_inherit_waits(&before->tracker, &stored, &before->survey, input->now);

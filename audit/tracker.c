@@ -46,6 +46,23 @@ static struct tracked_key observe(const struct zone_key *key, const struct track
 	return seen;
 }
 
+/*
+ * Others choose the keys, so the hash has the zone's secret seed, or one key could be made to pass
+ * for another. A memory may also know a key by a hash without it, which then stays.
+ */
+static uint64_t identity_of(const struct zone_key *key, const struct tracker *old, uint64_t seed)
+{
+	const struct dnskey *fields = &key->fields;
+	const struct tracked_key *unseeded =
+		tracker_find(old, hash_bytes(fields->key, fields->key_size, fields->algorithm));
+	uint8_t head[] = {0, 0, fields->protocol, fields->algorithm};
+
+	if (unseeded && unseeded->id == key->id)
+		return unseeded->identity;
+	store_u16(head, (uint16_t)(fields->flags & ~DNSKEY_REVOKE));
+	return hash_bytes(fields->key, fields->key_size, hash_bytes(head, sizeof(head), seed));
+}
+
 static void follow_keys(struct tracker *tracker, const struct keyset *keys,
 			const struct survey *survey, int64_t now)
 {
@@ -53,13 +70,12 @@ static void follow_keys(struct tracker *tracker, const struct keyset *keys,
 
 	tracker->key_count = 0;
 	for (const struct zone_key *key = keys->keys; key < keys->keys + keys->count; key++) {
-		uint64_t identity =
-			hash_bytes(key->fields.key, key->fields.key_size, key->fields.algorithm);
+		uint64_t identity = identity_of(key, &old, survey->seed);
 		const struct tracked_key *earlier = tracker_find(&old, identity);
 		struct tracked_key seen = observe(key, earlier, survey);
 
 		seen.identity = identity;
-		if (!earlier)
+		if (!earlier || (seen.usable && !earlier->usable))
 			seen.ready_at = tracker->key_sets_cached_until;
 		if (!earlier || earlier->state != seen.state) {
 			seen.since = now;
@@ -157,6 +173,17 @@ const struct tracked_key *tracker_readiest_entry(const struct tracker *tracker, 
 	return best;
 }
 
+bool tracker_saw_handover(const struct tracker *tracker, const struct cohort *cohort,
+			  const struct tracked_key *heir)
+{
+	for (const struct key_event *event = tracker->events;
+	     event < tracker->events + tracker->event_count; event++)
+		if (event->state == KEY_REMOVED && event->time >= heir->since &&
+		    event->id != heir->id && cohort_has(cohort, event->id))
+			return true;
+	return false;
+}
+
 static void forgive(struct tracker *tracker, const struct tracked_key *key, int64_t now)
 {
 	if (key && key->ready_at > now)
@@ -165,8 +192,13 @@ static void forgive(struct tracker *tracker, const struct tracked_key *key, int6
 
 void tracker_forgive(struct tracker *tracker, const struct survey *survey, int64_t now)
 {
-	for (unsigned i = 0; i < survey->cohorts.count; i++)
-		forgive(tracker, tracker_readiest(tracker, &survey->cohorts.items[i]), now);
+	for (unsigned i = 0; i < survey->cohorts.count; i++) {
+		const struct cohort *cohort = &survey->cohorts.items[i];
+		const struct tracked_key *key = tracker_readiest(tracker, cohort);
+
+		if (key && !tracker_saw_handover(tracker, cohort, key))
+			forgive(tracker, key, now);
+	}
 	forgive(tracker, tracker_readiest_entry(tracker, 0), now);
 }
 

@@ -21,7 +21,7 @@ enum key_state {
 };
 
 struct tracked_key {
-	uint64_t identity; /* of its algorithm and material, which revoking leaves alone */
+	uint64_t identity; /* of its record, but for the flag that revokes it */
 	uint32_t id;
 	uint16_t flags;
 	uint16_t bits;
@@ -42,7 +42,7 @@ struct key_event {
 };
 
 struct tracker {
-	struct tracked_key keys[KEYS_MAX];
+	struct tracked_key keys[KEYS_MAX];   /* in the order of the key set */
 	struct key_event events[EVENTS_MAX]; /* the latest, oldest first */
 	uint8_t key_count;
 	uint8_t event_count;
@@ -77,6 +77,13 @@ const struct tracked_key *tracker_readiest(const struct tracker *tracker,
 
 /* The same of the keys that sign the key set and have all of `flags`. */
 const struct tracked_key *tracker_readiest_entry(const struct tracker *tracker, uint16_t flags);
+
+/*
+ * True if another of the cohort's keys has left since `heir` began to sign. Its signatures then
+ * serve those whose cached key set lacks the heir (Double-RRSIG in RFC 7583, 2.1).
+ */
+bool tracker_saw_handover(const struct tracker *tracker, const struct cohort *cohort,
+			  const struct tracked_key *heir);
 
 const struct tracked_key *tracker_find(const struct tracker *tracker, uint64_t identity);
 

@@ -1,7 +1,13 @@
 """Rollovers made by Knot and BIND pass step by step, and fail if they are rushed."""
-import pytest
+import base64
+import itertools
+import struct
 
-from auditing import ORIGIN, START, Bench, KnotSigner, pick, sample
+import dns.dnssec
+import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from auditing import ORIGIN, START, Bench, KnotSigner, drop, pick, sample, with_field
 from harness import peer, run
 
 TTL = 300
@@ -126,3 +132,104 @@ def test_bind_changes_the_chain(b):
     chains = [(), ("-3", "-"), ("-3", "ab", "-A"), ()]
     follow(b, [(START, b.bind(sample(serial=serial), *options))
                for serial, options in enumerate(chains, 1)])
+
+
+def version(b, serial, signing, *others, **times):
+    """`others` is the data of further DNSKEY records."""
+    keys = [b.dnskey(key) for key in signing] + list(others)
+    return b.ldns(sample(*(f"@ DNSKEY {key}" for key in keys), serial=serial), "-d", keys=signing,
+                  **times)
+
+
+def errors_of_last(b, versions):
+    """The others must pass. It makes no difference whether the state has --previous beside it."""
+    states = [b.file("").with_suffix(".state") for _ in range(2)]
+    previous, errors = {}, set()
+    for at, text in versions:
+        assert not errors
+        errors = b.audit(text, "--state", states[0], at=at).rules("error")
+        assert b.audit(text, "--state", states[1], at=at, **previous).rules("error") == errors
+        previous = {"previous": text}
+    return errors
+
+
+def with_same_unseeded_hash(dnskey):
+    """Swaps the factors of the first product that util/hash.h would take of a P-256 key."""
+    head, _, text = dnskey.rpartition(" ")
+    raw = base64.b64decode(text)
+    state = ((13 + len(raw)) * 0x3c6ef372fe94f82b + 0x6a09e667f3bcc909) % 2**64
+    words = [word ^ state ^ 13 ^ 0xbb67ae8584caa73b for word in struct.unpack("<QQ", raw[:16])]
+    return f"{head} {base64.b64encode(struct.pack('<QQ', *words[::-1]) + raw[16:]).decode()}"
+
+
+@pytest.mark.parametrize("published_as, errors", [
+    (lambda key: key, set()),
+    (with_same_unseeded_hash, {"key-signs-early"}),
+    (lambda key: key.replace("256 3", "257 3"), {"key-signs-early"}),
+    (lambda key: key.replace("256 3", "384 3"), {"key-signs-early"}),
+    (lambda key: key.replace("256 3", "0 3"), {"key-signs-early"}),
+    (lambda key: key.replace("256 3", "256 2"), {"key-signs-early"}),
+], ids=["itself", "same-hash", "sep", "revoked", "no-zone-key", "protocol"])
+def test_only_the_very_record_prepublishes_a_key(b, published_as, errors):
+    new = b.key()
+    assert errors == errors_of_last(b, [
+        (START, version(b, 1, (b.ksk, b.zsk), published_as(b.dnskey(new)))),
+        (START + TTL, version(b, 2, (b.ksk, new), b.dnskey(b.zsk)))])
+
+
+@pytest.mark.parametrize("fault", ["expired", "invalid"])
+@pytest.mark.parametrize("owner, rdtype, rule", [(ORIGIN, "DNSKEY", "ksk-signs-early"),
+                                                 ("www.example.", "A", "key-signs-early")])
+def test_a_faulty_signature_does_not_cover_for_a_new_key(b, owner, rdtype, rule, fault):
+    old, new = (b.ksk, b.key("-k")) if rdtype == "DNSKEY" else (b.zsk, b.key())
+    keys, covered = (b.ksk, b.zsk, new), f"RRSIG {rdtype}"
+
+    def signature(key, text):
+        return next(line for line in pick(text, owner, covered).splitlines(keepends=True)
+                    if int(line.split()[10]) == int(key.split("+")[2]))
+
+    def spoilt(serial):
+        text = version(b, serial, keys)
+        faulty = (signature(old, version(b, serial, keys, lasting=-1)) if fault == "expired"
+                  else with_field(signature(old, text), 7, TTL + 1))
+        return drop(text, owner, covered) + signature(new, text) + faulty
+
+    first = (START, version(b, 1, (b.ksk, b.zsk)))
+    assert errors_of_last(b, [first, (START, spoilt(2))]) == {rule}
+    assert not errors_of_last(b, [first, (START, version(b, 2, keys)), (START + TTL, spoilt(3))])
+
+
+def test_a_new_key_does_not_pass_for_an_old_one_with_its_tag(b):
+    by_tag = {}
+    for number in itertools.count(1):
+        secret = Ed25519PrivateKey.from_private_bytes(number.to_bytes(32, "big"))
+        dnskey = dns.dnssec.make_dnskey(secret.public_key(), "ED25519")
+        twins = by_tag.setdefault(dns.dnssec.key_id(dnskey), [])
+        twins.append(f"twin{number}")
+        (b.folder / f"twin{number}.key").write_text(
+            f"{ORIGIN} DNSKEY {dnskey.to_text(chunksize=0)}\n")
+        (b.folder / f"twin{number}.private").write_text(
+            "Private-key-format: v1.2\nAlgorithm: 15 (ED25519)\n"
+            f"PrivateKey: {base64.b64encode(number.to_bytes(32, 'big')).decode()}\n")
+        if len(twins) == 2:
+            break
+    ksk, (old, new) = b.key("-k", algorithm="ED25519"), twins
+    start = [(START, version(b, 1, (ksk, old))), (START, version(b, 2, (ksk, old), b.dnskey(new)))]
+    last = version(b, 3, (ksk, new), b.dnskey(old))
+    assert errors_of_last(b, [*start, (START + TTL - 1, last)]) == {"key-signs-early"}
+    assert not errors_of_last(b, [*start, (START + TTL, last)])
+
+
+def test_old_signatures_must_outlast_a_key_that_was_swapped(b):
+    """The Double-RRSIG method of RFC 7583, 2.1."""
+    new = b.key()
+
+    def only(key, serial, *signing):
+        return b.ldns(sample(f"@ DNSKEY {b.dnskey(b.ksk)}", f"@ DNSKEY {b.dnskey(key)}",
+                             serial=serial), "-d", keys=(b.ksk, *signing))
+
+    start = [(START, only(b.zsk, 1, b.zsk)), (START, only(b.zsk, 2, b.zsk, new)),
+             (START + TTL, only(new, 3, b.zsk, new)), (START + TTL + 1, only(new, 4, b.zsk, new))]
+    last = only(new, 5, new)
+    assert errors_of_last(b, [*start, (START + 2 * TTL - 1, last)]) == {"key-signs-early"}
+    assert not errors_of_last(b, [*start, (START + 2 * TTL, last)])
