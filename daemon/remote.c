@@ -1,5 +1,6 @@
 #include "daemon/remote.h"
 
+#include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -98,6 +99,9 @@ static bool read_part(const struct options *options, struct tls_material *materi
 	char *path = options_full_path(options, material->sources[part]);
 	bool read = file_read(path, &material->parts[part], error);
 
+	if (!read && errno == ENOENT)
+		error_format(error, "%s does not exist (nsd-control-setup makes these files)",
+			     path);
 	free(path);
 	return read;
 }

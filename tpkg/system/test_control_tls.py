@@ -142,6 +142,7 @@ def test_missing_keys_stop_the_start_only_if_control_was_asked_for(lab, assay):
     over_tls(lab, assay, lab.folder / "none")
     assay.start()
     assert "remote control is off" in assay.log()
+    assert "nsd-control-setup makes" in control(own, assay.config_file, "status").stderr
     assay.stop()
     assay.control_clause += "\ncontrol-enable: yes"
     result = run(own("nsd"), "-d", "-c", assay.write_config(), check=False)
