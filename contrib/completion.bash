@@ -27,9 +27,10 @@ _assay_setting() {
 _assay_arguments() {
 	local i given=() form=()
 	for ((i = 1; i < COMP_CWORD; i++)); do
+		# Bash splits an address at each colon and at the @.
+		case ${COMP_WORDS[i - 1]} in -c | -s | *[:@]) continue ;; esac
 		case ${COMP_WORDS[i]} in
-		-c | -s) ((i++)) ;;
-		-*) ;;
+		[-:@]*) ;;
 		*) given+=("${COMP_WORDS[i]}") ;;
 		esac
 	done
@@ -48,6 +49,10 @@ _assay_arguments() {
 
 # _assay_choices PROGRAM WORD PREVIOUS_WORD: one a line.
 _assay_choices() {
+	if [[ ${COMP_WORDS[*]:0:COMP_CWORD+1} =~ \ --rule\ [a-z0-9-]+\ =(\ [a-z]*)?$ ]]; then
+		printf '%s\n' error warn off
+		return
+	fi
 	case ${1##*/}:$3:$2 in
 	*:*:-*) _assay_flags "$1" ;;
 	nsd-audit:--rule:*) "$1" --list-rules | awk '{ print $1 "=" }' ;;

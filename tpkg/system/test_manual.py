@@ -153,7 +153,7 @@ def test_every_link_leads_somewhere(path):
 
 
 def complete(program, *words):
-    """What bash offers for the last word."""
+    """What bash offers for the last word. It makes words of their own of ":" and "="."""
     script = """source "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1))
                 read -r _ _ _ _ function _ < <(complete -p "${1##*/}")
                 "$function" "$1" "${@: -1}" "${@: -2:1}"; printf '%s\\n' "${COMPREPLY[@]}" """
@@ -180,6 +180,14 @@ def test_bash_completes_commands_rules_zones_and_patterns(tmp_path):
     assert complete("nsd-signer", "rollover", "example.org", "z") == {"zsk"}
     assert complete("nsd-audit", "--rule", "apex-") == {"apex-soa=", "apex-ns="}
     assert complete("nsd-audit", "--only", "z") == {"zonemd"}
+
+
+def test_bash_completes_after_a_word_that_it_has_split():
+    assert complete("nsd-control", "-s", "::", "1", "verd") == {"verdicts"}
+    assert complete("nsd-signer", "-s", "2001", ":", "db8", "::", "1", "@8952", "q") == {"queue"}
+    assert complete("nsd-audit", "--rule", "ttl", "=", "") == {"error", "warn", "off"}
+    assert complete("nsd-audit", "--rule", "ttl", "=", "w") == {"warn"}
+    assert complete("nsd-audit", "--set", "denial", "=", "") == set()
 
 
 def test_the_package_has_the_version_of_the_programs():
