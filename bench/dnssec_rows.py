@@ -35,7 +35,7 @@ def audit(session: Session) -> Iterator[Figure]:
 
 
 def bounded(session: Session) -> Iterator[Figure]:
-    """the same of the shuffled file, within 128 MB of heap"""
+    """a full check of the shuffled file, within 128 MiB of heap"""
     workload = session.workload
     runs = session.interleave(
         "audit in 128 MB",

@@ -53,12 +53,12 @@ def queries(session: Session) -> Iterator[Figure]:
 
 
 def tcp(session: Session) -> Iterator[Figure]:
-    """the same, pipelined on four TCP connections"""
+    """queries a second on one core, pipelined on four TCP connections"""
     return _on_the_registry(session, "TCP queries", tcp=True)
 
 
 def flood(session: Session) -> Iterator[Figure]:
-    """the same over UDP, for random names that NSEC3 must deny"""
+    """UDP queries a second for random names that NSEC3 must deny"""
     load = Load(session.lab.folder, specimens.flood(session.workload, session.size),
                 lambda: session.server(session.names[-1]))
     return _under_load(session, "random names", load, session.server)
@@ -81,13 +81,13 @@ def _on_specimen(session: Session, title: str, workload: Workload) -> Iterator[F
 
 
 def root(session: Session) -> Iterator[Figure]:
-    """the same for a root zone"""
+    """UDP queries a second for a root zone"""
     return _on_specimen(session, "root queries",
                         specimens.root(session.cache, session.size, session.root))
 
 
 def hosting(session: Session) -> Iterator[Figure]:
-    """the same for a hosting zone, with positive answers"""
+    """UDP queries a second for a hosting zone, with positive answers"""
     return _on_specimen(session, "hosting queries", specimens.hosting(session.cache, session.size))
 
 
