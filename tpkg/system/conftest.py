@@ -5,10 +5,12 @@ their logs if the test failed, and fails the test if Assay crashed.
 """
 import signal
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
+from _pytest.terminal import TerminalReporter
 
 from effort import Effort
 from harness import Assay, Bind, Knot, Lab, Nsd, Unbound
@@ -31,6 +33,18 @@ def pytest_configure() -> None:
 def pytest_runtest_setup(item: pytest.Item) -> None:
     if item.get_closest_marker("unsanitized") and is_sanitized():
         pytest.skip("the sanitizers' own memory is in its way")
+
+
+def pytest_terminal_summary(terminalreporter: TerminalReporter) -> None:
+    """Adds up what the trials have put in `figures`."""
+    sums: Counter[str] = Counter()
+    for report in terminalreporter.getreports(""):
+        if report.when == "teardown":
+            sums.update(dict(report.user_properties))
+    if sums:
+        terminalreporter.section("figures")
+    for what, count in sorted(sums.items()):
+        terminalreporter.line(f"{count:7,} {what}")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -64,6 +78,15 @@ def effort() -> Effort:
     effort = Effort.from_environment()
     print(f"To repeat, set ASSAY_SEED={effort.seed}")  # pytest shows it only for a test that failed
     return effort
+
+
+@pytest.fixture
+def figures(request: pytest.FixtureRequest) -> Iterator[Counter[str]]:
+    """What a trial has done, and how often. ./run torture ends with the sums."""
+    counts: Counter[str] = Counter()
+    yield counts
+    if Effort.from_environment().long:
+        request.node.user_properties.extend(counts.items())
 
 
 @pytest.fixture

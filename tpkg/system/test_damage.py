@@ -154,7 +154,7 @@ def test_the_specimen_has_every_kind_of_file_and_no_other(store):
 
 @pytest.mark.torture
 @pytest.mark.parametrize("kind", KINDS if Effort.from_environment().long else KINDS[:9:4])
-def test_damage_to_any_file_is_named_and_nothing_wrong_is_served(store, effort, kind):
+def test_damage_to_any_file_is_named_and_nothing_wrong_is_served(store, effort, kind, figures):
     chance = effort.random()
     names = store.names(kind)
     count = effort.pick(quick=1, long=max(4 // len(names), 1))
@@ -164,6 +164,7 @@ def test_damage_to_any_file_is_named_and_nothing_wrong_is_served(store, effort, 
               if name != "saved" or not re.search(rb"hostmaster\S* [3-9]", data)]
     for trial in effort.pick(quick=chance.sample(trials, 1), long=trials):
         try_damage(store, *trial)
+        figures["damage: starts with a damaged file"] += 1
 
 
 def newer_members(path):
@@ -285,7 +286,7 @@ IN_USE = {
 
 
 @pytest.mark.torture
-def test_packs_that_are_damaged_in_use_are_named_and_their_zones_heal(store, effort):
+def test_packs_that_are_damaged_in_use_are_named_and_their_zones_heal(store, effort, figures):
     chance, server = effort.random(), store.server
     server.expect_deaths = True
     trials = [(names, damage) for damage in IN_USE
@@ -309,6 +310,7 @@ def test_packs_that_are_damaged_in_use_are_named_and_their_zones_heal(store, eff
         assert server.stop() == 0 and "signal 7" not in store.log()
         assert store.launch() and " lost" not in store.log()
         server.stop()
+        figures["damage: packs damaged in use"] += 1
 
 
 @pytest.mark.parametrize("is_watched", [True, False])

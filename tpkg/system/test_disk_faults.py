@@ -113,18 +113,20 @@ def trial(lab, assay, kind):
 
 
 @each_way(0)
-def test_a_call_that_fails_loses_nothing_and_the_change_is_made_later(trial, effort, kind):
+def test_a_call_that_fails_loses_nothing_and_the_change_is_made_later(trial, effort, kind, figures):
     faults = [(errno.ENOSPC, True), (errno.EIO, False), (errno.EIO, True)]
     if not effort.long:
         place = effort.random().randrange(trial.count_calls())
         trial.fail(place, *faults[WAYS.index(kind) // 3 % len(faults)])
         return
     for fault in faults:
-        assert next(place for place in itertools.count() if not trial.fail(place, *fault)) > 2
+        calls = next(place for place in itertools.count() if not trial.fail(place, *fault))
+        assert calls > 2
+        figures["disks: calls failed"] += calls
 
 
 @each_way(1)
-def test_a_power_cut_at_any_call_loses_nothing_that_was_served(trial, effort):
+def test_a_power_cut_at_any_call_loses_nothing_that_was_served(trial, effort, figures):
     def on_call(call):
         served = trial.way.serves(trial.server, n)
         for cut in cuts:
@@ -146,6 +148,7 @@ def test_a_power_cut_at_any_call_loses_nothing_that_was_served(trial, effort):
         print(f"change {n}: power cut before {call}")
         trial.start_heir(dict(image), n, served)
     trial.start_heir(last, n, True)
+    figures["disks: starts after a power cut"] += len(moments) + 1
 
 
 @pytest.mark.parametrize("kind", [Saving])
@@ -206,7 +209,7 @@ def filled(disk, free_pages):
 
 @each_way(2)
 def test_a_full_file_system_stops_changes_only_until_there_is_room(lab, assay, small_disk, effort,
-                                                                   kind):
+                                                                   kind, figures):
     way = kind(lab)
     way.set_up(assay)
     way.begin(assay)
@@ -225,6 +228,7 @@ def test_a_full_file_system_stops_changes_only_until_there_is_room(lab, assay, s
         if (n == 3 or not way.resumes) and not way.serves(assay, n) or (n == 3 and kind is Saving):
             way.attempt(assay, n)
         assay.wait_until(lambda: way.is_done(assay, n), f"change {n}")
+        figures["disks: changes on a full file system"] += 1
     assert not LOSS.findall(assay.log())
 
 

@@ -6,8 +6,9 @@ from model.trial import Trial
 
 
 @pytest.mark.torture
-def test_no_kill_lets_a_bad_version_through_loses_a_served_one_or_leaves_a_zone_stuck(lab, effort):
+def test_no_kill_lets_a_bad_version_through_loses_a_served_one_or_leaves_a_zone_stuck(lab, effort,
+                                                                                      figures):
     trial, rounds = Trial(lab, effort.random()), effort.pick(quick=2 * len(KINDS), long=1000)
     trial.run(rounds)
-    print(*(f"{count:6} {what}" for what, count in sorted(trial.counts.items())), sep="\n")
+    figures.update({f"model: {what}": count for what, count in trial.counts.items()})
     assert trial.counts["versions seen"] > rounds / 2
