@@ -132,12 +132,29 @@ struct request {
 	bool has_others; /* it names keys that are not in the zone */
 };
 
+/* What some validators make of the DS set that is asked for, by algorithm. */
+struct outlook {
+	bool wanted[UINT8_MAX + 1];
+	bool working[UINT8_MAX + 1];
+};
+
+static void outlook_add(struct outlook *outlook, uint8_t algorithm, bool works)
+{
+	outlook->wanted[algorithm] = true;
+	outlook->working[algorithm] |= works;
+}
+
+static bool outlook_fails(const struct outlook *outlook, unsigned algorithm)
+{
+	return outlook->wanted[algorithm] && !outlook->working[algorithm];
+}
+
 static struct request judge_request(struct audit *audit, uint16_t type, key_bits signers)
 {
 	const struct rrset *set = node_set(audit->version->apex, type);
 	struct request request = {0};
-	bool wanted[UINT8_MAX + 1] = {0};
-	bool working[UINT8_MAX + 1] = {0};
+	struct outlook all = {0};
+	struct outlook beyond_sha1 = {0};
 
 	if (set && set->count > KEY_REQUESTS_MAX) {
 		FLAG_APEX(audit, RULE_DNSKEY_LIMIT, type,
@@ -154,19 +171,30 @@ static struct request judge_request(struct audit *audit, uint16_t type, key_bits
 
 		if (record_asks_deletion(record)) {
 			request.deletes = true;
+		} else if (!algorithm) {
+			FLAG_APEX(audit, RULE_CDS_MISMATCH, type,
+				  "algorithm 0 is only for the request to delete the DS, which is "
+				  "\"%s\" (RFC 8078, 4)",
+				  type == TYPE_CDS ? "0 0 0 00" : "0 3 0 AA==");
 		} else if (type == TYPE_CDS && !ds_digest_size(ds.digest_type)) {
 			request.opaque = true;
 		} else {
-			wanted[algorithm] = true;
-			working[algorithm] |= (named & signers) != 0;
+			outlook_add(&all, algorithm, named & signers);
+			if (type != TYPE_CDS || ds.digest_type != DS_SHA1)
+				outlook_add(&beyond_sha1, algorithm, named & signers);
 			request.keys |= named;
 			request.has_others |= !named;
 		}
 	}
 	for (unsigned algorithm = 1; algorithm <= UINT8_MAX; algorithm++)
-		if (wanted[algorithm] && !working[algorithm])
+		if (outlook_fails(&all, algorithm))
 			FLAG_APEX(audit, RULE_CDS_UNUSABLE, type,
 				  "none of algorithm %u is for a key that signs the key set",
+				  algorithm);
+		else if (outlook_fails(&beyond_sha1, algorithm))
+			FLAG_APEX(audit, RULE_CDS_UNUSABLE, type,
+				  "of algorithm %u only a SHA-1 digest leads into the zone, and "
+				  "validators ignore that beside a better one (RFC 4509, 3)",
 				  algorithm);
 	if (request.has_others || request.opaque)
 		FLAG_APEX(audit, RULE_CDS_UNKNOWN, type, "a record %s",

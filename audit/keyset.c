@@ -93,8 +93,10 @@ bool key_is_named_by(const struct zone_key *key, const struct record *record)
 
 bool record_asks_deletion(const struct record *record)
 {
-	return (record->type == TYPE_CDS ? ds_fields(record).algorithm
-					 : dnskey_fields(record).algorithm) == 0;
+	const uint8_t signal[] = {0, 0, record->type == TYPE_CDS ? 0 : DNSKEY_PROTOCOL, 0, 0};
+
+	return record->rdlength == sizeof(signal) &&
+	       memcmp(record->rdata, signal, sizeof(signal)) == 0;
 }
 
 bool version_claims_dnssec(const struct version *version)

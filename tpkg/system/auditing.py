@@ -68,9 +68,9 @@ class Bench:
         """The data of its DNSKEY record."""
         return (self.folder / f"{key}.key").read_text().split("DNSKEY")[1].split(";")[0].strip()
 
-    def ds(self, key: str) -> str:
+    def ds(self, key: str, digest: int = 2) -> str:
         """The data of its DS record."""
-        record = run("ldns-key2ds", "-f", "-n", "-2", self.folder / f"{key}.key").stdout
+        record = run("ldns-key2ds", "-f", "-n", f"-{digest}", self.folder / f"{key}.key").stdout
         return record.split("DS")[1].strip()
 
     def ldns(self, text: str, *options: object, keys: tuple[str, ...] = (), at: int = START,

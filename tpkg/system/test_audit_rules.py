@@ -221,9 +221,12 @@ case("denial-unused", lambda b: b.audit(
     b.ldns(sample(), *NSEC3) + pick(b.signed, "*", "NSEC", "RRSIG NSEC")
     + pick(b.ldns(sample(), "-n", "-s", "ab"), "*", "NSEC3", "RRSIG NSEC3")))
 case("cds-unusable", lambda b: signed_with(f"@ CDS {b.ds(b.other)}")(b))
+case("cds-unusable", lambda b: signed_with(f"@ CDS {b.ds(b.ksk, 1)}", f"@ CDS {b.ds(b.other)}")(b))
 case("cds-unusable", lambda b: signed_with(f"@ CDNSKEY {b.dnskey(b.zsk)}")(b))
 case("cds-mismatch", lambda b: signed_with(f"@ CDS {b.ds(b.ksk)}", "@ CDNSKEY 0 3 0 AA==")(b))
 case("cds-mismatch", lambda b: signed_with(f"@ CDS {b.ds(b.ksk)}", "@ CDS 0 0 0 00")(b))
+case("cds-mismatch", signed_with(f"@ CDS 1 0 2 {'ab' * 32}"))
+case("cds-mismatch", signed_with("@ CDNSKEY 257 3 0 AA=="))
 case("cds-signer", lambda b: b.audit(request_signed_by(b, b.zsk, f"CDS {b.ds(b.ksk)}")))
 case("cds-signer", lambda b: b.audit(request_signed_by(b, b.zsk, "CDNSKEY 0 3 0 AA==")))
 case("cds-signer", request_by_the_next_ksk)
@@ -246,6 +249,8 @@ case("serial-unchanged", lambda b: b.audit(b.ldns(sample("new TXT x")), previous
 case("names-vanish", lambda b: b.audit(b.ldns(hosts(77, 2)), previous=b.ldns(hosts(98, 1))))
 case("names-vanish", lambda b: b.audit(hosts(98, 2, "other"), previous=hosts(98, 1)))
 case("turns-unsigned", lambda b: b.audit(sample(serial=2), previous=b.signed))
+case("turns-unsigned", lambda b: b.audit(
+    sample(serial=2), previous=b.ldns(sample("@ CDS 1 0 0 00"))))
 case("turns-unsigned-announced", lambda b: b.audit(
     sample(serial=2), previous=b.ldns(sample("@ CDS 0 0 0 00"))))
 case("key-signs-early", lambda b: rolled(b, (b.ksk, b.zsk), (b.ksk, b.other), standby=[b.zsk]))
@@ -348,6 +353,9 @@ SOUND = {
     "a revoked key": revoked,
     "CDS and CDNSKEY": lambda b: signed_with(
         f"@ CDS {b.ds(b.ksk)}", f"@ CDNSKEY {b.dnskey(b.ksk)}")(b),
+    "CDS with SHA-1": lambda b: signed_with(f"@ CDS {b.ds(b.ksk, 1)}")(b),
+    "CDS with two digests": lambda b: signed_with(
+        f"@ CDS {b.ds(b.ksk, 1)}", f"@ CDS {b.ds(b.ksk)}")(b),
     "CDS as BIND signs it": lambda b: b.audit(b.bind(sample(f"@ CDS {b.ds(b.ksk)}"))),
     "CDS of a zone without SEP keys": lambda b: b.audit(
         b.ldns(sample(f"@ CDNSKEY {b.dnskey(b.zsk)}"), keys=(b.zsk,))),
