@@ -1,9 +1,11 @@
 /* What an audit costs, what its memory holds, and the key rules on a moved clock. */
 #include "audit/audit.h"
 
+#include "audit/memory.h"
 #include "store/edit.h"
 #include "tpkg/unit/toy_signer.h"
 #include "tpkg/unit/unit.h"
+#include "util/hash.h"
 
 enum {
 	FILLERS = 200,
@@ -295,6 +297,40 @@ TEST(a_conservative_algorithm_rollover_passes)
 	wait_out(RULE_KSK_EARLY);
 	zone.plan.signing = KEY_ED25519;
 	pass(BY_EDIT);
+}
+
+TEST(old_signatures_outlast_a_swap_of_keys_by_a_ttl)
+{
+	start(0);
+	zone.plan.signing |= ZSK_2;
+	pass(BY_EDIT);
+	zone.input.now += TOY_TTL;
+	zone.plan.published = KSK_1 | ZSK_2;
+	pass(BY_EDIT);
+	pass(BY_EDIT);
+	zone.plan.signing = KSK_1 | ZSK_2;
+	wait_out(RULE_KEY_EARLY);
+}
+
+TEST(keys_that_a_memory_knows_by_an_unseeded_hash_are_not_new)
+{
+	struct memory memory;
+	struct keyset keys;
+
+	start(0);
+	ck_assert(memory_read(&memory, cursor_over(zone.memory.data, zone.memory.size),
+			      &(struct error){0}));
+	keyset_read(&keys, zone.published);
+	for (unsigned i = 0; i < keys.count; i++) {
+		const struct dnskey *key = &keys.keys[i].fields;
+
+		memory.tracker.keys[i].identity =
+			hash_bytes(key->key, key->key_size, key->algorithm);
+	}
+	zone.memory.size = 0;
+	memory_write(&memory, &zone.memory);
+	pass(BY_EDIT);
+	pass(BY_RELOAD);
 }
 
 TEST(an_approved_emergency_rollover_does_not_block_later_updates)
