@@ -248,14 +248,11 @@ static void load_zones(struct nsd *nsd)
 
 	for (size_t i = 0; i < nsd->hosting.count; i++) {
 		struct hosted *zone = nsd->hosting.items[i];
-		const struct shelved *kept =
-			standing_annex(&zone->standing)->shelves[SHELF_CANDIDATE];
 		bool stored = zone->standing.zone.version != NULL;
 
-		/* A file that the gate has kept back gets past it by no restart or damage. */
-		zone->trust_file = !stored && !nsd->store.has_lost &&
-				   options_is_secondary(zone->options) && !hosted_is_signed(zone) &&
-				   !(kept && !kept->by_transfer);
+		/* With any other store, it may be a file that an earlier run kept back. */
+		zone->trust_file = nsd->store.is_new && options_is_secondary(zone->options) &&
+				   !hosted_is_signed(zone);
 		if (!stored && hosted_has_own_contents(zone))
 			schedule_file_check(nsd, zone);
 		upkeep_export(nsd, zone);

@@ -189,7 +189,6 @@ static void recover_version(struct recovery *recovery, struct standing *standing
 		  NAME_TEXT(standing->zone.name), recovery->error->text);
 	if (placement->parts[PART_FILE].pack)
 		give_up_updates(recovery->store, standing, placement);
-	recovery->store->has_lost = true;
 	standing->stamp.fingerprint = 0;
 	standing->unsaved = false;
 	standing_open_annex(standing)->expiry = (struct expiry){0};
@@ -214,7 +213,6 @@ static void recover_shelf(struct recovery *recovery, struct standing *standing, 
 		shelved_free(shelved);
 		standing_open_annex(standing)->shelves[shelf] = NULL;
 	}
-	recovery->store->has_lost = true;
 	recovery->store->ledger.needs_rewrite = true;
 }
 
@@ -305,11 +303,12 @@ static bool survey_packs(struct store *store, struct error *error)
 	if (count)
 		store->next_pack = ids[count - 1] + 1;
 	free(ids);
-	if (count && access(store->ledger.path, F_OK) != 0 && errno == ENOENT) {
+	if (access(store->ledger.path, F_OK) == 0 || errno != ENOENT)
+		return true;
+	store->is_new = !count;
+	if (count)
 		log_error("%s is missing, so every zone is read or fetched anew",
 			  store->ledger.path);
-		store->has_lost = true;
-	}
 	return true;
 }
 
@@ -324,7 +323,6 @@ bool store_recover(struct store *store, struct error *error)
 	table_init(&recovery.seen, name_key);
 	bool ok = ledger_read(&store->ledger, &contents, recover_entry, &recovery, error);
 
-	store->has_lost |= store->ledger.was_damaged;
 	table_free(&recovery.seen);
 	buffer_free(&contents);
 	return ok && !recovery.failed;

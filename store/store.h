@@ -30,7 +30,7 @@ struct store {
 	 */
 	uint64_t doubted_until;
 	struct buffer spared;
-	bool has_lost; /* recovery found less than was stored */
+	bool is_new; /* recovery found neither a ledger nor a pack */
 	/* If set, called with the open file whenever a pack has been mapped. */
 	void (*on_map)(void *context, uint64_t id, int file);
 	void *context;
@@ -47,6 +47,9 @@ void store_init(struct store *store, const char *folder, struct zones *zones);
 
 /* Creates the folder if need be, and takes its lock. Children hold it with their `lock`. */
 bool store_lock(struct store *store, struct error *error);
+
+/* Does that again if the folder was removed or replaced since. */
+bool store_keep_folder(struct store *store, struct error *error);
 
 /*
  * Gives each zone the standing that the ledger has for it, and writes nothing. A damaged version

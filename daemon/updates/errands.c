@@ -41,6 +41,9 @@ struct errand errand_take(struct track *track, bool verify)
 	work->wanted &= ~task_bit(errand.task);
 	if (errand.task == TASK_VERIFY_FILE)
 		work->wanted &= ~task_bit(TASK_CHECK_FILE);
+	/* Only the file counts as published, and only ahead of all other contents. */
+	if (errand_brings_contents(&errand) && !task_reads_file(errand.task))
+		work->zone->trust_file = false;
 	if (is_order(errand.task))
 		errand.order = track->orders->order;
 	if (errand.task == TASK_FOLD)

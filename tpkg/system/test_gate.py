@@ -16,6 +16,7 @@ from fake_primary import FakePrimary, start_primary
 from gatekeeper import ZONE, Gatekeeper, as_zone, fails, follow, offer, version, wait_for_status
 from harness import Signer, make_zone
 from harness.programs import TIMEOUT
+from operating import reconfig
 from storage import store_of
 
 BROKEN = version(2) + "mail MX mail\n"
@@ -280,6 +281,36 @@ def test_a_secondarys_own_file_counts_as_published_but_a_later_one_does_not(lab,
     assert reload_and_wait(assay)[0] == 1
     assay.restart()
     assert reload_and_wait(assay)[0] == 1 and assay.serial(ZONE) == 1
+
+
+@pytest.mark.parametrize("gate, status", [("audit: yes", "1 refused"),
+                                          ("review: yes", "held-candidate")])
+def test_the_first_transfer_of_a_secondary_without_a_file_gets_the_whole_gate(lab, assay, gate,
+                                                                              status):
+    primary = start_primary(lab, version(1) + "sub NS ns.sub\n@ DNSKEY 257 3 13 AAAA\n")
+    assay.configure(f"zone: name: {ZONE} {gate}\n"
+                    f"request-xfr: {primary.address}@{primary.port} NOKEY")
+    assay.start()
+    wait_for_status(assay, status)
+    assert fails(assay)
+
+
+@pytest.mark.parametrize("is_decided", [False, True])
+def test_no_restart_takes_a_secondarys_file_past_the_verifier(lab, assay, keeper, is_decided):
+    (keeper.refuse if is_decided else keeper.hold)(ZONE, 5)
+    primary = start_primary(lab)
+    assay.start()
+    assay.add_zone(ZONE, version(5), primary=primary)
+    reconfig(assay)
+    keeper.wait_for(ZONE, 5)
+    if is_decided:  # and a refused transfer takes its place as the candidate
+        keeper.refuse(ZONE, 6)
+        offer(primary, assay, 6)
+        wait_for_status(assay, "6 refused")
+    assay.kill()
+    assay.start()
+    keeper.wait_for(ZONE, 5, times=2)
+    assert fails(assay)
 
 
 def test_reload_wait_returns_only_once_every_server_has_the_version(assay):
