@@ -86,7 +86,7 @@ static void answer_cookie(struct reply *reply)
 	}
 	add_option(reply, EDNS_OPTION_COOKIE, cookie->reply, COOKIE_SIZE);
 	/* With no question, whether the cookie is good is what is asked (RFC 7873, 5.4). */
-	if (cookie->state == COOKIE_INVALID && !reply->query->spelling)
+	if (cookie->state == COOKIE_INVALID && !reply->query->spelling && !reply->rcode)
 		reply->rcode = RCODE_BADCOOKIE;
 }
 

@@ -104,14 +104,18 @@ static bool read_serial(const struct cursor *message, const struct message_recor
 	return true;
 }
 
-/* Steps over a section, taking the serial of its first SOA record if `with_serial`. */
+/*
+ * Steps over a section before the additional one, taking the serial of its first SOA record if
+ * `with_serial`. OPT and TSIG have no place there (RFC 6891, 6.1.1 and RFC 8945, 5.2).
+ */
 static bool read_section(struct cursor *message, unsigned count, bool with_serial,
 			 struct query *query)
 {
 	struct message_record record;
 
 	while (count--) {
-		if (!message_read_record(message, &record))
+		if (!message_read_record(message, &record) || record.type == TYPE_OPT ||
+		    record.type == TYPE_TSIG)
 			return false;
 		if (with_serial && record.type == TYPE_SOA && !query->has_serial &&
 		    !read_serial(message, &record, query))
@@ -152,6 +156,12 @@ static bool read_opt(const struct cursor *message, const struct message_record *
 	return true;
 }
 
+/* A server that does not check SIG(0) must ignore it (RFC 2931, 3.2). */
+static bool is_request_signature(const struct message_record *record, unsigned left)
+{
+	return record->type == TYPE_SIG && !left;
+}
+
 static bool read_additional(struct cursor *message, unsigned count, struct query *query)
 {
 	struct message_record record;
@@ -165,7 +175,7 @@ static bool read_additional(struct cursor *message, unsigned count, struct query
 		} else if (record.type == TYPE_TSIG) {
 			query->tsig = record.start;
 			return count == 0;
-		} else if (query->opcode == OPCODE_QUERY) {
+		} else if (query->opcode == OPCODE_QUERY && !is_request_signature(&record, count)) {
 			return false;
 		}
 	}
@@ -192,7 +202,8 @@ static bool read_body(struct cursor *message, const struct header *header, struc
 {
 	unsigned questions = header->counts[SECTION_QUESTION];
 
-	if (header->flags & FLAG_RCODE || questions > 1)
+	/* An UPDATE's rcode is undefined (RFC 2136, 2.2). */
+	if ((header->flags & FLAG_RCODE && query->opcode != OPCODE_UPDATE) || questions > 1)
 		return false;
 	if (questions && !read_question(message, query))
 		return false;
@@ -204,46 +215,47 @@ static bool read_body(struct cursor *message, const struct header *header, struc
 	return questions || (query->opcode == OPCODE_QUERY && query->edns.present);
 }
 
-/* Steps over the rest of a message, whatever its opcode, up to its first OPT record. */
-static bool find_opt(struct cursor *message, const struct header *header,
-		     struct message_record *opt)
+/* Takes from a message of any opcode its first OPT record, and a TSIG record that is in place. */
+static void salvage(struct cursor message, const struct header *header, struct query *query)
 {
 	unsigned others = header->counts[SECTION_ANSWER] + header->counts[SECTION_AUTHORITY];
+	unsigned count = others + header->counts[SECTION_ADDITIONAL];
+	unsigned signatures = 0;
+	struct message_record record;
 
-	for (unsigned i = 0; i < header->counts[SECTION_QUESTION] && !message->failed; i++) {
-		skip_name(message);
-		cursor_u32(message);
+	for (unsigned i = 0; i < header->counts[SECTION_QUESTION] && !message.failed; i++) {
+		skip_name(&message);
+		cursor_u32(&message);
 	}
-	for (unsigned i = 0; i < others + header->counts[SECTION_ADDITIONAL]; i++) {
-		if (!message_read_record(message, opt))
-			return false;
-		if (i >= others && opt->type == TYPE_OPT)
-			return true;
+	for (unsigned i = 0; i < count && message_read_record(&message, &record); i++) {
+		signatures += record.type == TYPE_TSIG;
+		if (i < others)
+			continue;
+		if (record.type == TYPE_OPT && !query->edns.present) {
+			struct cursor opt = cursor_at(&message, record.rdata - OPT_FIELDS_SIZE);
+
+			edns_read(&opt, &query->edns, true);
+		} else if (record.type == TYPE_TSIG && signatures == 1 && i == count - 1) {
+			query->tsig = record.start;
+			query->size = message.position;
+		}
 	}
-	return false;
 }
 
 /*
- * A bare header would tell a client that we know no EDNS. One that uses it gets an OPT record, and
- * its question if there is just one (RFC 6891, 6.1.1 and 7).
+ * A client must discard a bare header if it expects a TSIG or its cookie, and would take it that we
+ * know no EDNS. So it gets those, and its question if there is just one (RFC 6891, 7).
  */
 static void reject(struct query *query, const struct header *header, uint8_t rcode)
 {
 	struct cursor message = {
 		.data = query->message, .size = query->size, .position = HEADER_SIZE};
-	struct cursor question = message;
-	struct message_record opt;
 
 	clear_body(query);
 	query->rcode = rcode;
-	if (!find_opt(&message, header, &opt))
-		return;
-	message = cursor_at(&message, opt.rdata - OPT_FIELDS_SIZE);
-	edns_read(&message, &query->edns, true);
-	query->edns.options_size = 0;
-	query->edns.codes = 0;
-	if (header->counts[SECTION_QUESTION] == 1)
-		read_question(&question, query);
+	salvage(message, header, query);
+	if ((query->edns.present || query->tsig) && header->counts[SECTION_QUESTION] == 1)
+		read_question(&message, query);
 }
 
 static void parse_body(struct cursor *message, const struct header *header, struct query *query)
