@@ -261,6 +261,7 @@ int tsig_verify_request_at(struct tsig *tsig, const struct keyring *ring, const 
 		refuse(tsig, &signature, tsig->key ? TSIG_BADSIG : TSIG_BADKEY);
 	tsig->request_time = signature.time;
 	tsig->request_fudge = signature.fudge;
+	tsig->id_shift = (uint16_t)(signature.original_id - load_u16(message));
 	return tsig->error ? RCODE_NOTAUTH : RCODE_NOERROR;
 }
 
@@ -305,7 +306,7 @@ size_t tsig_sign(struct tsig *tsig, uint8_t *message, size_t size)
 	signature.other = our_time;
 	/* An error carries the client's own time, so that it verifies there whatever its clock. */
 	signature.time = tsig->error ? tsig->request_time : now;
-	signature.original_id = load_u16(message);
+	signature.original_id = (uint16_t)(load_u16(message) + tsig->id_shift);
 	put_u16(message + ARCOUNT_AT, load_u16(message + ARCOUNT_AT) + 1U);
 	if (tsig->key)
 		compute_mac(tsig, message, size, &signature);

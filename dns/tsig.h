@@ -74,6 +74,7 @@ struct tsig {
 	uint8_t *refused_names;         /* key and algorithm of a request that we cannot sign for */
 	uint64_t request_time;
 	uint16_t request_fudge;
+	uint16_t id_shift; /* from the request's id to its original one, if it was forwarded */
 	uint32_t messages; /* signed ones so far, the request included */
 	uint16_t error;    /* why the request was rejected, or 0 */
 	uint8_t unsigned_count;
