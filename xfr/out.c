@@ -34,7 +34,6 @@ struct transfer_out {
 	struct history_walk history;
 	struct record_walk whole;
 	struct record record; /* the next to be sent */
-	bool encrypted;
 	struct writer_run run;
 	bool padded;
 	bool is_last;
@@ -118,36 +117,31 @@ static size_t opt_size(const struct transfer_out *out)
 	return out->edns.present ? EDNS_RECORD_SIZE + (size_t)out->edns.options_size : 0;
 }
 
-static size_t trailer_size(const struct transfer_out *out)
+static void write_question(const struct transfer_out *out, struct writer *writer)
 {
-	return tsig_size(&out->tsig) + opt_size(out);
+	writer_question(writer, &out->name, out->spelling, out->type, out->class);
 }
 
-/* Only the first message has the question and the OPT record, which leaves others more room.
- * Over TLS, all have an OPT record (RFC 9103, 6.3.4). */
+/* Only the first message has the question, which leaves others more room. */
 static void open_message(struct transfer_out *out, struct writer *writer, uint8_t *buffer,
 			 size_t limit)
 {
-	writer_start(writer, buffer, limit - trailer_size(out), out->id, out->flags);
+	writer_start(writer, buffer, limit - tsig_size(&out->tsig), out->id, out->flags);
 	if (!out->started)
-		writer_question(writer, &out->name, out->spelling, out->type, out->class);
+		write_question(out, writer);
 	out->started = true;
 	out->run = (struct writer_run){0};
 }
 
-static size_t close_message(struct transfer_out *out, struct writer *writer)
+/* Each has an OPT record (RFC 9103, 6.3.4), unless its one record has taken the room. */
+static size_t close_message(struct transfer_out *out, struct writer *writer, size_t limit)
 {
-	if (out->edns.present) {
-		size_t record = writer->size;
+	size_t record = writer->size;
 
-		writer->limit = out->padded ? MESSAGE_MAX - tsig_size(&out->tsig)
-					    : writer->limit + opt_size(out);
-		edns_write(writer, &out->edns);
-		if (out->padded)
-			edns_write_padding(writer, record, tsig_size(&out->tsig));
-		out->edns.present = out->encrypted;
-		out->edns.options_size = 0;
-	}
+	writer->limit = limit - tsig_size(&out->tsig);
+	if (out->edns.present && edns_write(writer, &out->edns) && out->padded)
+		edns_write_padding(writer, record, tsig_size(&out->tsig));
+	out->edns.options_size = 0;
 	return tsig_sign(&out->tsig, writer->data, writer_finish(writer));
 }
 
@@ -159,10 +153,12 @@ static bool write_next(struct transfer_out *out, struct writer *writer)
 	return true;
 }
 
+/* The message is a later one, and empty. An error repeats the question (RFC 5936, 2.2). */
 static void give_up(struct transfer_out *out, struct writer *writer)
 {
 	log_error("transfer of %s failed: a record at %s has %u bytes, too many for a message",
 		  NAME_TEXT(out->name.wire), NAME_TEXT(out->record.owner), out->record.rdlength);
+	write_question(out, writer);
 	writer->flags |= RCODE_SERVFAIL;
 	out->done = true;
 }
@@ -182,7 +178,7 @@ static size_t next_message(void *context, uint8_t *buffer, size_t capacity)
 		while (write_next(out, &writer))
 			continue;
 	}
-	return close_message(out, &writer);
+	return close_message(out, &writer, capacity);
 }
 
 /* RFC 1995, 2: if the IXFR does not fit, the SOA alone sends the client to TCP. */
@@ -190,7 +186,7 @@ static size_t only_message(struct transfer_out *out, uint8_t *buffer, size_t lim
 {
 	struct writer writer;
 
-	open_message(out, &writer, buffer, limit);
+	open_message(out, &writer, buffer, limit - opt_size(out));
 
 	bool has_soa = write_next(out, &writer);
 	struct writer_mark after_soa = writer_mark(&writer);
@@ -201,7 +197,7 @@ static size_t only_message(struct transfer_out *out, uint8_t *buffer, size_t lim
 		writer_rewind(&writer, &after_soa);
 		writer.flags |= FLAG_TC;
 	}
-	return close_message(out, &writer);
+	return close_message(out, &writer, limit);
 }
 
 static size_t udp_limit(const struct request *request, const struct query *query, size_t ours)
@@ -280,8 +276,7 @@ int transfer_serve(struct request *request, const struct query *query, struct ts
 
 	struct transfer_out *out = transfer_new(query, tsig, source);
 
-	out->encrypted = request->transport == TRANSPORT_TLS;
-	out->padded = out->encrypted && edns_asks_for_padding(&query->edns);
+	out->padded = request->transport == TRANSPORT_TLS && edns_asks_for_padding(&query->edns);
 	if (over_udp) {
 		request->reply_size = only_message(out, request->reply, limit);
 		transfer_free(out, true);
