@@ -156,7 +156,10 @@ static enum outcome answer_from(struct response *response, struct aliases *alias
 
 	if (named.set) {
 		response->answer = named;
-		response_require(response, SECTION_ANSWER, &named);
+		/* A DNAME may have led to its own owner, and is sent once (RFC 2181, 5.5). */
+		if (named.set->type != TYPE_DNAME || !lookup->match.exact ||
+		    note_dname(aliases, node))
+			response_require(response, SECTION_ANSWER, &named);
 		return OUTCOME_DATA;
 	}
 	if (lookup->query->type == TYPE_RRSIG &&
@@ -260,6 +263,11 @@ static void search(const struct lookup *lookup, struct reply *reply)
 		give_up(reply);
 	else
 		complete(&response, lookup, outcome);
+	/* A signed reply that is cut short has neither records nor an error (RFC 8945, 5.3). */
+	if (response_is_truncated(&response) && reply->client->trailer_size) {
+		reply_truncate(reply);
+		reply->rcode = RCODE_NOERROR;
+	}
 }
 
 static void answer_in_zone(const struct lookup *lookup, struct reply *reply)

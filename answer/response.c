@@ -1,10 +1,27 @@
 #include "answer/response.h"
 
+/* No set may go out with differing TTLs (RFC 2181, 5.2). UINT32_MAX if it has but one. */
+static uint32_t lowest_of_mixed_ttls(const struct rrset *set)
+{
+	const uint8_t *at = rrset_records(set);
+	uint32_t lowest = load_u32(at);
+	bool mixed = false;
+	struct record record;
+
+	for (unsigned left = set->count; left; left--) {
+		at = rrset_read(at, &record);
+		mixed |= record.ttl != lowest;
+		if (record.ttl < lowest)
+			lowest = record.ttl;
+	}
+	return mixed ? lowest : UINT32_MAX;
+}
+
 /* A SOA record in the authority section says how long the denial lasts (RFC 2308, 3). */
 static uint32_t ttl_limit(enum section section, const struct rrset *set)
 {
 	if (section != SECTION_AUTHORITY || set->type != TYPE_SOA)
-		return UINT32_MAX;
+		return set->count > 1 ? lowest_of_mixed_ttls(set) : UINT32_MAX;
 
 	uint32_t ttl = load_u32(rrset_records(set));
 	uint32_t minimum = load_u32(rrset_signatures(set) - sizeof(minimum));
