@@ -77,6 +77,41 @@ bool store_lock(struct store *store, struct error *error)
 				  store->folder);
 }
 
+static bool holds_folder(const struct store *store)
+{
+	struct stat held;
+	struct stat named;
+
+	if (stat(store->folder, &named) != 0)
+		return errno != ENOENT;
+	return fstat(store->folder_lock, &held) == 0 && held.st_dev == named.st_dev &&
+	       held.st_ino == named.st_ino;
+}
+
+static void unlock(struct store *store)
+{
+	if (store->lock >= 0)
+		close(store->lock);
+	if (store->folder_lock >= 0)
+		close(store->folder_lock);
+	store->lock = store->folder_lock = -1;
+}
+
+bool store_keep_folder(struct store *store, struct error *error)
+{
+	if (holds_folder(store))
+		return true;
+	if (store->folder_lock >= 0)
+		log_error("%s was removed or replaced while in use", store->folder);
+	unlock(store);
+	if (!store_lock(store, error)) {
+		unlock(store);
+		return false;
+	}
+	store_note_running(store, true);
+	return true;
+}
+
 /* A size takes no space, so this works on a full disk too. */
 bool store_note_running(const struct store *store, bool running)
 {
@@ -276,10 +311,7 @@ void store_close(struct store *store, bool erase)
 		standing_free(CONTAINER_OF(zone, struct standing, zone));
 	if (erase)
 		file_remove_tree(store->folder);
-	if (store->lock >= 0)
-		close(store->lock);
-	if (store->folder_lock >= 0)
-		close(store->folder_lock);
+	unlock(store);
 	buffer_free(&store->spared);
 	table_free(&store->packs.by_id);
 	free(store->ledger.path);

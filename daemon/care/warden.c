@@ -141,9 +141,12 @@ static void on_round(struct timer *timer)
 {
 	struct nsd *nsd = CONTAINER_OF(timer, struct nsd, warden.round);
 	bool reads = nsd->warden.has_suspicion || bus_errors.has_struck;
+	struct error error;
 
 	if (nsd->phase == PHASE_STOPPING)
 		return;
+	if (!store_keep_folder(&nsd->store, &error))
+		log_error("%s", error.text);
 	if (retire_faulty_packs(&nsd->store, reads) || reads)
 		mend_all(nsd);
 	nsd->warden.has_suspicion = false;

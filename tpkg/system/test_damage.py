@@ -346,6 +346,22 @@ def test_a_store_that_is_emptied_in_use_is_written_anew(assay, effort):
     assert "ledger was changed while in use" in assay.log() and assay.lookup(f"kept.{ZONE}")
 
 
+def test_a_store_that_is_removed_in_use_is_made_and_locked_anew(lab, assay):
+    assay.add_zone(ZONE, version(1), options=OPEN)
+    assay.start()
+    assert send(assay, "add kept 300 A 192.0.2.2") == "NOERROR"
+    store_of(assay).rename(lab.folder / "gone")
+    assay.wait_until(lambda: stored_files(assay, "*.pack"), "a new pack")
+    second = lab.add(Assay)
+    second.settings["zonestore"] = store_of(assay)
+    second.launch()
+    assert second.wait_for_exit() == 1 and "another daemon is using it" in second.log()
+    assay.control("reload", "--wait")
+    assay.kill()
+    assay.start()
+    assert assay.lookup(f"kept.{ZONE}")
+
+
 def test_a_zone_file_that_is_cut_short_while_it_is_read_is_not_served(assay):
     def is_open():
         return any(str(file) in open_files(pid) for pid in children(assay))
