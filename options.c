@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "config.h"
 #include "config/audit.h"
@@ -391,6 +392,19 @@ bool options_read(struct options *options, const char *path)
 	read_document(options, path);
 	return options->document->included_count <= INCLUDED_STATEMENTS_MAX &&
 	       options_interpret(options);
+}
+
+bool options_read_to_serve(struct options *options, const char *path)
+{
+	struct stat status;
+
+	if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || status.st_size)
+		return options_read(options, path);
+	notes_add(&options->notes, NOTE_ERROR,
+		  (struct place){.file = arena_strdup(&options->document->arena, path)},
+		  "the file is empty, as after a write to a full disk; if no zone is to be "
+		  "served, put a \"server:\" line in it");
+	return false;
 }
 
 bool options_read_control(struct options *options, const char *path)

@@ -181,6 +181,9 @@ bool options_override(struct options *options, const char *name, const char *val
 /* Once for each struct. After false, only `notes` can be relied on. */
 bool options_read(struct options *options, const char *path);
 
+/* The same, but not from an empty file, for which the daemon would drop every stored zone. */
+bool options_read_to_serve(struct options *options, const char *path);
+
 /* The second half of options_read(), for a document that has come by its statements otherwise. */
 bool options_interpret(struct options *options);
 

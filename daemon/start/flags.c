@@ -116,7 +116,7 @@ struct options *flags_read_options(int argc, char **argv)
 		print_usage(stderr);
 		leave(options, EXIT_FAILURE);
 	}
-	if (!options_read(options, path)) {
+	if (!options_read_to_serve(options, path)) {
 		notes_print(&options->notes);
 		log_error("could not read config: %s", path);
 		leave(options, EXIT_FAILURE);

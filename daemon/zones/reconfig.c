@@ -120,7 +120,7 @@ static bool prepare(struct nsd *nsd, struct options *next, const char *path)
 {
 	struct error error;
 
-	if (!options_read(next, path))
+	if (!options_read_to_serve(next, path))
 		return false;
 	check_listed(&nsd->hosting, next);
 	if (next->notes.counts[NOTE_ERROR])

@@ -11,7 +11,7 @@ import pytest
 
 from fake_primary import FakePrimary, start_primary
 from gatekeeper import ZONE, Gatekeeper, follow, offer, use_verifier, version, wait_for_status
-from harness import Assay, Key, make_zone
+from harness import Assay, Key, make_zone, own, run
 from harness.processes import children, private_kilobytes, process_status, wait_for_end
 from harness.programs import TIMEOUT
 from operating import debian_control, deploy, may_transfer, pattern, reconfig, refuses, status_of
@@ -275,3 +275,16 @@ def test_an_incoming_transfer_goes_on_across_reconfigs(assay):
                 reconfig(assay)
             send(connection, query, "ns.example. 300 IN A 192.0.2.1", soa)
             assay.wait_for_serial(ZONE, 1)
+
+
+def test_a_configuration_that_was_emptied_costs_no_zone(assay):
+    assay.settings["reload-config"] = "yes"
+    assay.add_zone(ZONE, version(1))
+    assay.start()
+    assay.config_file.write_text("")
+    assay.send_signal(signal.SIGHUP)
+    assay.wait_for_log("reconfig (done|failed)")
+    assert assay.serial(ZONE) == 1 and "the file is empty" in assay.log()
+    # Were the file taken, the user would end this start before it opens a socket.
+    start = run(own("nsd"), "-u", "no such user", "-c", assay.config_file, check=False)
+    assert start.returncode == 1 and "the file is empty" in start.stderr
