@@ -20,6 +20,8 @@ enum {
 #define ZERO_BYTE \
 	"a zero byte is in the text: the file is damaged, or is not ASCII, UTF-8 or UTF-16"
 
+#define NO_COMMENT "# and // start no comment here, and are taken as data; a comment starts with ;"
+
 void entry_free(struct entry *entry)
 {
 	free(entry->tokens);
@@ -54,7 +56,7 @@ static const char *scan_non_ascii(const char *at, struct entry *entry)
 	uint32_t point = text_read_character(&text);
 
 	if ((point >= 0x2018 && point <= 0x201f) || (point >= 0x91 && point <= 0x94) ||
-	    point == 0x84)
+	    point == 0x84 || point == 0xab || point == 0xbb || point == 0xff02)
 		note_fault(entry, CURLY_QUOTE);
 	else if (point == 0xa0 || point == 0x2007 || point == 0x202f)
 		note_fault(entry, NO_BREAK_SPACE);
@@ -107,6 +109,8 @@ static inline const char *scan_word(const char *start, struct entry *entry)
 		}
 		if (c < ' ')
 			note_fault(entry, c ? CONTROL : ZERO_BYTE);
+		else if (c == '#' && at == start)
+			entry->doubt = NO_COMMENT;
 		at++;
 	}
 	add_token(entry, start, at, flags);
@@ -157,9 +161,18 @@ static bool starts_with(const char *at, const char *end, const char *text)
 	return (size_t)(end - at) >= strlen(text) && memcmp(at, text, strlen(text)) == 0;
 }
 
+/* As in an unquoted v=DMARC1; p=reject */
+static bool cuts_tag_list(const struct token *last, const char *semicolon)
+{
+	return last->text + last->size == semicolon && starts_with(last->text, semicolon, "v=");
+}
+
 /* Starts after the semicolon. Zeros, as a crash leaves them, may have replaced a line's end. */
 static const char *scan_comment(const char *at, const char *end, struct entry *entry)
 {
+	if (entry->count && cuts_tag_list(&entry->tokens[entry->count - 1], at - 1))
+		entry->doubt = "this ; starts a comment, so the rest of the line is lost; put the "
+			       "text in \"quotes\"";
 	end = memchr(at, '\n', (size_t)(end - at) + 1);
 	if (memchr(at, '\0', (size_t)(end - at)))
 		note_fault(entry, ZERO_BYTE);
@@ -176,6 +189,11 @@ static void start_entry(struct entry *entry, const struct scanner *scanner)
 	entry->fault = NULL;
 	entry->indented = *scanner->at == ' ' || *scanner->at == '\t';
 	entry->doubt = NULL;
+	if (starts_with(scanner->at, scanner->end, "//"))
+		entry->doubt = NO_COMMENT;
+	else if (starts_with(scanner->at, scanner->end, "IN") && ends_word((uint8_t)scanner->at[2]))
+		entry->doubt =
+			"IN at the start of a line is an owner; indent it if it is the class";
 }
 
 static bool left_open(struct entry *entry, const char *what)

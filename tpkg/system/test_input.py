@@ -72,6 +72,7 @@ def test_a_zone_means_the_same_to_every_program_however_it_was_saved(assay):
 
 @pytest.mark.parametrize("line, cause", [
     ("a TXT “two words”", "curly quote"), ("a\xa0A 192.0.2.1", "no-break space"),
+    ("a TXT «two words»", "curly quote"),
     ("bücher A 192.0.2.1", "xn--"), ('a TXT "one”\nb TXT "two”', "curly quote"),
     ("a A 192.0.2.1 ; the next line is lost" + "\0" * 512 + "0.2.2", "zero byte")],
     ids=lambda text: text[:12])
@@ -94,6 +95,20 @@ def test_a_typographic_space_in_a_zone_is_named(space):
     result = run(own("nsd-checkzone"), "example", "-", stdin=f"{SOA}a{space}A 192.0.2.1\n",
                  check=False)
     assert result.returncode == 1 and ":2: a typographic space" in result.stderr
+
+
+@pytest.mark.parametrize("line, cause, meant", [
+    ("#old A 192.0.2.1", "a comment starts with ;", r"\#old A 192.0.2.1"),
+    ("//old A 192.0.2.1", "a comment starts with ;", "0/25 NS ns.test."),
+    ('a TXT "text" # a note', "a comment starts with ;", 'a TXT "#" a#b'),
+    ("IN A 192.0.2.1", "indent it", "INFO A 192.0.2.1"),
+    ("_dmarc TXT v=DMARC1; p=reject", "the rest of the line is lost", 'a TXT "v=1"; a note')])
+def test_a_line_that_is_valid_but_hardly_meant_gets_a_warning(line, cause, meant):
+    def said(text):
+        return run(own("nsd-checkzone"), "example", "-", stdin=f"$TTL 1\n{text}\n{SOA}").stderr
+
+    assert ":2: " in said(line) and cause in said(line)
+    assert not said(meant)
 
 
 @pytest.mark.parametrize("end", [lambda request: request.hang_up(),
