@@ -462,6 +462,8 @@ void connection_close(struct connection *connection)
 	deferrals_orphan(&connection->deferrals);
 	while (connection->producers)
 		end_producer(connection, false);
+	if (connection->http && connection->phase == SERVING)
+		http_library->take_leave(connection->http, &connection->output.bytes);
 	/* A forked child must not speak for its parent. */
 	if (connection->tls && watch_is_live(connection->watch))
 		tls_hang_up(connection->tls, connection->descriptor, &connection->output);

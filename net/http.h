@@ -31,6 +31,8 @@ struct http_library {
 
 	/* Appends what is to be sent, up to about `most` bytes. True if replies were part of it. */
 	bool (*write)(struct http *http, struct buffer *out, size_t most);
+	/* Before `close`: appends a GOAWAY, which tells the client what it may safely repeat. */
+	void (*take_leave)(struct http *http, struct buffer *out);
 	bool (*wants_to_write)(struct http *http);
 	/* Whether nothing more will be read or written. */
 	bool (*is_over)(struct http *http);

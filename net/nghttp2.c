@@ -53,7 +53,7 @@ struct http {
 	int credit;
 	unsigned query_limit;
 	unsigned queries;
-	int32_t highest_id; /* that was answered */
+	int32_t highest_id; /* that was handed on as a query */
 	bool wrote_reply;
 	bool said_goodbye; /* for the query limit */
 	bool leaving;      /* input is ignored, and a GOAWAY is on its way out */
@@ -304,6 +304,8 @@ static const uint8_t *next_query(struct http *http, size_t *size)
 			continue;
 		}
 		http->queries++;
+		if (stream->id > http->highest_id)
+			http->highest_id = stream->id;
 		list_append(&http->answering, &stream->queue);
 		*size = stream->request.message.size;
 		return stream->request.message.data;
@@ -319,8 +321,6 @@ static void answer_stream(struct http *http, struct http_stream *stream, const u
 		send_reply(http, stream, reply, size);
 	else
 		decline(http, stream, HTTP_BAD_REQUEST);
-	if (stream->id > http->highest_id)
-		http->highest_id = stream->id;
 }
 
 static void answer(struct http *http, const uint8_t *reply, size_t size)
@@ -385,6 +385,15 @@ static bool write_frames(struct http *http, struct buffer *out, size_t most)
 		written += (size_t)size;
 	}
 	return http->wrote_reply;
+}
+
+static void take_leave(struct http *http, struct buffer *out)
+{
+	http->leaving = true;
+	if (!http->broken && !http->said_goodbye &&
+	    nghttp2_session_terminate_session2(http->session, http->highest_id, NGHTTP2_NO_ERROR) ==
+		    0)
+		write_frames(http, out, HELD_MAX);
 }
 
 static bool wants_to_write(struct http *http)
@@ -457,6 +466,7 @@ const struct http_library *const http_library = &(const struct http_library){
 	.defer = defer,
 	.answer_deferred = answer_deferred,
 	.write = write_frames,
+	.take_leave = take_leave,
 	.wants_to_write = wants_to_write,
 	.is_over = is_over,
 };

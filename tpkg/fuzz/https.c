@@ -69,6 +69,11 @@ static void run(struct cursor input)
 	}
 	answer_deferred(http, &deferred);
 	drain(http);
+
+	struct buffer farewell = {0};
+
+	http_library->take_leave(http, &farewell);
+	buffer_free(&farewell);
 	http_library->close(http);
 }
 

@@ -143,6 +143,23 @@ def test_the_query_limit_ends_the_connection_in_good_order(assay, connect):
     assert [stream for stream, body in client.bodies.items() if body] == streams[:3]
 
 
+@pytest.mark.parametrize("cause", ["timeout", "newcomer", "stop"])
+def test_a_client_that_must_go_is_told_which_requests_were_taken(assay, connect, cause):
+    assay.settings.update({"server-count": 1, "tcp-count": 1,
+                           "tcp-timeout": 2 if cause == "timeout" else 120})
+    assay.start()
+    client = connect()
+    answered = client.send(query())
+    client.send(query(), end=False)
+    client.wait(lambda: answered in client.ends)
+    if cause == "newcomer":
+        connect().ask(query())
+    elif cause == "stop":
+        assay.stop()
+    client.wait(lambda: client.farewell)
+    assert (client.farewell.error_code, client.farewell.last_stream_id) == (0, answered)
+
+
 @pytest.mark.parametrize("flood", [
     lambda client: client.http.reset_stream(client.send(b"", end=False)),
     lambda client: client.http.ping(bytes(8)),
