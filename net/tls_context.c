@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "net/tls_library.h"
+#include "util/clock.h"
 
 /* For TLS 1.2: forward secrecy and AEAD, which is also what HTTP/2 asks for. */
 #define CIPHERS "ECDHE+AESGCM:ECDHE+CHACHA20"
@@ -49,13 +50,17 @@ static int select_protocol(SSL *session, const uint8_t **chosen, uint8_t *chosen
 	return SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 
-/* A handshake that began before the context was loaded again has another certificate. */
+/*
+ * A handshake that began before the context was loaded again has another certificate. Clients that
+ * do without a response may still refuse one that is out of date.
+ */
 static int give_staple(SSL *session, void *argument)
 {
 	const struct tls_context *context = argument;
 	const struct buffer *staple = &context->staple;
 
-	if (!staple->size || SSL_get_SSL_CTX(session) != context->library)
+	if (!staple->size || SSL_get_SSL_CTX(session) != context->library ||
+	    clock_now() >= context->staple_end)
 		return SSL_TLSEXT_ERR_NOACK;
 
 	void *copy = OPENSSL_memdup(staple->data, staple->size);
@@ -266,6 +271,7 @@ bool tls_set_load(struct tls_set *set, const char *label, const struct tls_mater
 	use_ticket_key(set, context);
 	buffer_append(&context->staple, staple->data, staple->size);
 	if (staple->size) {
+		context->staple_end = tls_material_staple_end(material);
 		SSL_CTX_set_tlsext_status_cb(library, give_staple);
 		SSL_CTX_set_tlsext_status_arg(library, context);
 	}

@@ -13,6 +13,7 @@ struct tls_context {
 	enum tls_role role;
 	SSL_CTX *library;
 	struct buffer staple;
+	int64_t staple_end;
 	char *peer_name; /* NULL for any */
 	uint8_t digest[SHA256_DIGEST_LENGTH];
 };
@@ -30,6 +31,9 @@ const char *tls_library_reason(void);
 STACK_OF(X509) * tls_material_certificates(const struct tls_material *material, enum tls_part part,
 					   struct error *error);
 EVP_PKEY *tls_material_key(const struct tls_material *material, struct error *error);
+
+/* When the staple goes out of date, in seconds since the epoch. 0 if it is of no use at all. */
+int64_t tls_material_staple_end(const struct tls_material *material);
 
 const char *tls_material_source(const struct tls_material *material, enum tls_part part);
 

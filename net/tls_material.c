@@ -163,7 +163,14 @@ bool tls_material_is_current(const struct tls_material *material, struct error *
 			 ended ? "has expired" : "is not valid yet");
 }
 
-static const char *fault_of_staple(OCSP_BASICRESP *response, const X509 *certificate)
+static int64_t seconds_of(const ASN1_TIME *time)
+{
+	struct tm parts;
+
+	return ASN1_TIME_to_tm(time, &parts) ? timegm(&parts) : 0;
+}
+
+static const char *fault_of_staple(OCSP_BASICRESP *response, const X509 *certificate, int64_t *end)
 {
 	for (int i = 0; i < OCSP_resp_count(response); i++) {
 		OCSP_SINGLERESP *single = OCSP_resp_get0(response, i);
@@ -175,12 +182,13 @@ static const char *fault_of_staple(OCSP_BASICRESP *response, const X509 *certifi
 		if (ASN1_INTEGER_cmp(serial, X509_get0_serialNumber(certificate)) != 0)
 			continue;
 		OCSP_single_get0_status(single, NULL, NULL, NULL, &next_update);
-		return next_update && has_passed(next_update) ? "is out of date" : NULL;
+		*end = next_update ? seconds_of(next_update) : INT64_MAX;
+		return *end <= clock_now() ? "is out of date" : NULL;
 	}
 	return "is about another certificate";
 }
 
-bool tls_material_staple_fits(const struct tls_material *material, struct error *error)
+static bool read_staple(const struct tls_material *material, int64_t *end, struct error *error)
 {
 	const struct buffer *staple = &material->parts[TLS_STAPLE];
 	X509 *certificate = own_certificate(material, error);
@@ -194,11 +202,27 @@ bool tls_material_staple_fits(const struct tls_material *material, struct error 
 	const char *fault = "is not in DER format";
 
 	if (response && at == staple->data + staple->size)
-		fault = basic ? fault_of_staple(basic, certificate) : "reports a failure";
+		fault = basic ? fault_of_staple(basic, certificate, end) : "reports a failure";
 	OCSP_BASICRESP_free(basic);
 	OCSP_RESPONSE_free(response);
 	X509_free(certificate);
 	ERR_clear_error();
 	return !fault || error_set(error, "%s: the OCSP response %s",
 				   tls_material_source(material, TLS_STAPLE), fault);
+}
+
+bool tls_material_staple_fits(const struct tls_material *material, struct error *error)
+{
+	int64_t end;
+
+	return read_staple(material, &end, error);
+}
+
+int64_t tls_material_staple_end(const struct tls_material *material)
+{
+	struct error ignored;
+	int64_t end = 0;
+
+	read_staple(material, &end, &ignored);
+	return end;
 }

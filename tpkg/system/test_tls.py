@@ -277,6 +277,15 @@ def test_the_ocsp_response_is_stapled_while_it_fits(service, assay, issuer):
     wait_until(lambda: stapled() == renewed.parsed.serial_number, "the new staple")
 
 
+def test_an_ocsp_response_that_runs_out_is_no_longer_stapled(service, assay, issuer):
+    file = assay.settings["tls-service-ocsp"] = assay.folder / "staple"
+    file.write_bytes(issuer.staple(service.certificate))
+    assay.start()
+    file.write_bytes(issuer.staple(service.certificate, days=4 / 86400))
+    service.reload(until="new certificates for tls-port")
+    wait_until(lambda: "no response sent" in service.status(), "the staple to go")
+
+
 def is_closed(connection):
     with contextlib.suppress(ConnectionError):
         return connection.recv(100) == b""

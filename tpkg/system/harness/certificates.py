@@ -62,7 +62,7 @@ class Issuer:
             else serialization.NoEncryption()))
         return made
 
-    def staple(self, certificate: Certificate, days: int = 1) -> bytes:
+    def staple(self, certificate: Certificate, days: float = 1) -> bytes:
         """An OCSP response that calls the certificate good."""
         now = datetime.datetime.utcnow()
         builder = ocsp.OCSPResponseBuilder().add_response(
