@@ -123,7 +123,13 @@ struct tls_auth *tls_auth_find(const struct document *document, const char *name
 	return body ? body->settings : NULL;
 }
 
-/* Certificates have no final dot, and to OpenSSL a first one would mean "anything below". */
+/* To OpenSSL, an empty name would mean "anything", and a first dot "anything below". */
+bool tls_name_is_usable(const char *name)
+{
+	return *name && *name != '.' && strlen(name) <= UINT8_MAX;
+}
+
+/* Certificates have no final dot. */
 static bool settle_domain_name(struct tls_auth *auth, struct arena *arena, struct error *error)
 {
 	char *name = arena_strdup(arena, auth->domain_name);
@@ -131,7 +137,7 @@ static bool settle_domain_name(struct tls_auth *auth, struct arena *arena, struc
 	if (name[strlen(name) - 1] == '.')
 		name[strlen(name) - 1] = '\0';
 	auth->domain_name = name;
-	return (*name && *name != '.' && strlen(name) <= UINT8_MAX) ||
+	return tls_name_is_usable(name) ||
 	       error_set(error, "its auth-domain-name is not a host name");
 }
 

@@ -77,6 +77,9 @@ void transport_check_zone(const struct document *document, const struct body *bo
 			  const struct peer *primaries, size_t count, const struct acl *provide_xfr,
 			  uint16_t tls_auth_port);
 
+/* Whether a certificate can be checked for that name. */
+bool tls_name_is_usable(const char *name);
+
 /* NULL if there is no such clause. */
 struct tls_auth *tls_auth_find(const struct document *document, const char *name);
 

@@ -32,6 +32,9 @@ static void check_tls(const struct document *document, const struct dnstap_optio
 		     dnstap->tls_client_key_file ? "dnstap-tls-client-key-file"
 						 : "dnstap-tls-client-cert-file",
 		     "a client needs both a key and a certificate");
+	if (dnstap->tls_server_name && !tls_name_is_usable(dnstap->tls_server_name))
+		note(document, NOTE_ERROR, CLAUSE_DNSTAP, "dnstap-tls-server-name",
+		     "it is not a host name");
 	if (!dnstap->tls_server_name && !dnstap->tls_cert_bundle)
 		note(document, NOTE_WARNING, CLAUSE_DNSTAP, "dnstap-ip",
 		     "the reader is not authenticated; give dnstap-tls-server-name");

@@ -242,6 +242,8 @@ def test_what_is_no_reader_gets_no_messages(lab, assay, capture, metrics):
 
 @pytest.mark.parametrize("options, complaint", [
     (["ip: reader.example@6000"], "dnstap-ip: "),
+    (["ip: 127.0.0.1@6000", "tls-server-name: ."], "dnstap-tls-server-name: .* not a host name"),
+    (["ip: 127.0.0.1@6000", "tls-server-name: .example"], "not a host name"),
     (['socket-path: ""'], "dnstap-socket-path: expected"),
     (["ip: 127.0.0.1@6000", "tls-client-key-file: key"], "both a key and a certificate")])
 def test_a_mistake_is_named_with_its_line(assay, capture, options, complaint):
