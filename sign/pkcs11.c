@@ -275,10 +275,13 @@ static CK_RV destroy_work(const struct token_session *session, void *context)
 	return CKR_OK;
 }
 
+/* It first destroys what the last try made. One that failed may have left a key, or half of one. */
 static CK_RV make_one(const struct token_session *session, struct call *call)
 {
-	CK_RV rv = draw_id(call);
+	CK_RV rv = call->id.size ? destroy_work(session, call) : CKR_OK;
 
+	if (rv == CKR_OK)
+		rv = draw_id(call);
 	if (rv == CKR_OK)
 		rv = generate(session, call);
 	return rv ? rv : describe(session, call);
@@ -290,11 +293,8 @@ static CK_RV make_work(const struct token_session *session, void *context)
 	struct call *call = context;
 	CK_RV rv = make_one(session, call);
 
-	while (rv == CKR_OK && numbers_have(&call->order.taken, dnskey_tag(&call->key->dnskey))) {
-		rv = destroy_work(session, call);
-		if (rv == CKR_OK)
-			rv = make_one(session, call);
-	}
+	while (rv == CKR_OK && numbers_have(&call->order.taken, dnskey_tag(&call->key->dnskey)))
+		rv = make_one(session, call);
 	return rv;
 }
 

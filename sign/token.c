@@ -1,10 +1,13 @@
 #include "sign/token.h"
 
 #include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -21,8 +24,7 @@
 enum {
 	ATTEMPTS = 3,
 	PAUSE_US = 250000, /* before the third; the second comes at once */
-	PIN_MAX = 256,
-	SLOTS_MAX = 1024
+	PIN_MAX = 256
 };
 
 /* A library is initialised once for a whole process, so its tokens share this. */
@@ -52,6 +54,7 @@ struct token {
 	unsigned epoch; /* of the module when we logged in, or 0 */
 	CK_SLOT_ID slot;
 	bool needs_login;
+	bool has_pin_pad;
 	CK_SESSION_HANDLE idle[THREADS_MAX];
 	unsigned idle_count;
 	unsigned open_count;
@@ -203,7 +206,8 @@ struct token *token_open(const struct token_settings *settings, const struct key
 		return NULL;
 	}
 	snprintf(hash, sizeof(hash), "%016" PRIx64,
-		 hash_bytes(settings->label, strlen(settings->label), 0));
+		 hash_bytes(settings->label, strlen(settings->label),
+			    hash_bytes(settings->pin_file, strlen(settings->pin_file), 0)));
 	token->pin_path = file_within_root(site->root, settings->pin_file);
 	token->rejection_path = key_site_path(site, site->directory, "zones/pin-rejected-", hash);
 	pthread_mutex_init(&token->lock, NULL);
@@ -225,28 +229,43 @@ void token_close(struct token *token)
 	free(token);
 }
 
-static CK_RV find_slot(struct token *token)
+static CK_RV pick_slot(struct token *token, const CK_SLOT_ID *slots, CK_ULONG count)
 {
 	CK_FUNCTION_LIST *p11 = token->module->p11;
-	CK_SLOT_ID slots[SLOTS_MAX];
-	CK_ULONG count = SLOTS_MAX;
-	CK_RV rv = p11->C_GetSlotList(CK_TRUE, slots, &count);
 	CK_TOKEN_INFO info;
 	char padded[sizeof(info.label) + 1];
 	unsigned found = 0;
 
-	if (rv)
-		return rv;
 	snprintf(padded, sizeof(padded), "%-32s", token->settings->label);
 	for (CK_ULONG i = 0; i < count; i++) {
 		if (p11->C_GetTokenInfo(slots[i], &info) == CKR_OK &&
 		    memcmp(info.label, padded, sizeof(info.label)) == 0) {
 			token->slot = slots[i];
 			token->needs_login = info.flags & CKF_LOGIN_REQUIRED;
+			token->has_pin_pad = info.flags & CKF_PROTECTED_AUTHENTICATION_PATH;
 			found++;
 		}
 	}
 	return found == 1 ? CKR_OK : found ? TOKEN_AMBIGUOUS : TOKEN_ABSENT;
+}
+
+/* A module looks for slots when it is asked for their number. */
+static CK_RV find_slot(struct token *token)
+{
+	CK_FUNCTION_LIST *p11 = token->module->p11;
+	CK_ULONG count = 0;
+	CK_RV rv = p11->C_GetSlotList(CK_TRUE, NULL, &count);
+
+	if (rv || !count)
+		return rv ? rv : TOKEN_ABSENT;
+
+	CK_SLOT_ID *slots = xcalloc(count, sizeof(*slots));
+
+	rv = p11->C_GetSlotList(CK_TRUE, slots, &count);
+	if (rv == CKR_OK)
+		rv = pick_slot(token, slots, count);
+	free(slots);
+	return rv;
 }
 
 /* Which file it is and when it last changed, and nothing of what it holds. */
@@ -269,7 +288,7 @@ static CK_RV explain_rejection(struct token *token)
 	return TOKEN_NO_PIN;
 }
 
-static CK_RV log_in(struct token *token, CK_SESSION_HANDLE session)
+static CK_RV try_pin(struct token *token, CK_SESSION_HANDLE session)
 {
 	char pin[PIN_MAX];
 	char stamp[64];
@@ -283,14 +302,34 @@ static CK_RV log_in(struct token *token, CK_SESSION_HANDLE session)
 	if (!file_read_secret(token->pin_path, pin, sizeof(pin), &token->pin_error))
 		return TOKEN_NO_PIN;
 
-	CK_RV rv = token->module->p11->C_Login(session, CKU_USER, (CK_UTF8CHAR *)pin,
-					       strcspn(pin, "\r\n"));
+	size_t size = strcspn(pin, "\r\n");
+	CK_UTF8CHAR *given = size || !token->has_pin_pad ? (CK_UTF8CHAR *)pin : NULL;
+	CK_RV rv = token->module->p11->C_Login(session, CKU_USER, given, size);
 
 	explicit_bzero(pin, sizeof(pin));
 	if (rv != CKR_PIN_INCORRECT && rv != CKR_PIN_LEN_RANGE && rv != CKR_PIN_INVALID)
 		return rv == CKR_USER_ALREADY_LOGGED_IN ? CKR_OK : rv;
 	file_replace(token->rejection_path, stamp, strlen(stamp), &ignored);
 	return explain_rejection(token);
+}
+
+/* Processes take turns, or each would try a wrong PIN before the first had noted its rejection. */
+static CK_RV log_in(struct token *token, CK_SESSION_HANDLE session)
+{
+	int turn = open(token->pin_path, O_RDONLY | O_CLOEXEC);
+
+	while (turn >= 0 && flock(turn, LOCK_EX) != 0 && errno == EINTR)
+		continue;
+	watchdog_feed(&token->watchdog);
+
+	CK_RV rv = try_pin(token, session);
+
+	/* A module that forked during the call would keep the lock. */
+	if (turn >= 0) {
+		flock(turn, LOCK_UN);
+		close(turn);
+	}
+	return rv;
 }
 
 static CK_RV open_session(struct token *token, CK_SESSION_HANDLE *session)

@@ -10,7 +10,7 @@ import dns.rcode
 import dns.rdatatype
 import pytest
 
-from gatekeeper import ZONE, Gatekeeper
+from gatekeeper import ZONE, Gatekeeper, use_verifier
 from harness import Signer, make_zone, peer, run
 from harness.processes import writable_memory
 from harness.softhsm import MODULE
@@ -179,7 +179,7 @@ def test_threads_share_few_sessions_and_outlast_a_token_that_drops_out(lab, assa
 
 @pytest.mark.parametrize("quirk, algorithm, names", [
     ("one-by-one", 13, 1), ("logs-out", 13, 1), ("no-locks", 13, 300), ("parameters", 16, 1),
-    ("no-parameters", 16, 1)])
+    ("no-parameters", 16, 1), ("counts-slots-first", 13, 1)])
 def test_a_token_may_do_the_least_that_is_allowed(lab, assay, hsm, quirk, algorithm, names):
     module, events = mock_module(lab, "strict")
     hsm.attach(assay, module)
@@ -193,6 +193,24 @@ def test_a_token_may_do_the_least_that_is_allowed(lab, assay, hsm, quirk, algori
     assay.start()
     assert keys(assay) == before and hsm.object_count() == 4
     assert quirk in events.read_text() and "error" not in assay.log()
+    check_signatures(assay)
+
+
+def test_half_a_key_is_not_left_in_the_token(lab, assay, hsm):
+    module, events = mock_module(lab, "strict")
+    hsm.attach(assay, module)
+    assay.environment["TOKEN_QUIRK"] = "half-a-key"
+    signing(assay, IN_TOKEN)
+    assay.start()
+    assert "half-a-key" in events.read_text() and hsm.object_count() == 4
+
+
+def test_an_empty_pin_file_leaves_the_login_to_a_pin_pad(lab, assay, hsm):
+    hsm.attach(assay, mock_module(lab, "strict")[0])
+    hsm.pin_file.write_text("")
+    assay.environment.update(TOKEN_QUIRK="pin-pad", TOKEN_PIN=hsm.pin)
+    signing(assay, IN_TOKEN)
+    assay.start()
     check_signatures(assay)
 
 
@@ -232,6 +250,35 @@ def test_a_wrong_pin_is_tried_once_until_its_file_changes(lab, assay, hsm):
     assert events.read_text().split() == ["login"] and "wrong pin" not in assay.log()
     hsm.pin_file.write_text(hsm.pin)
     assay.wait_until(lambda: assay.serial(ZONE))
+
+
+def test_zones_that_are_signed_at_once_try_a_wrong_pin_once(lab, assay, hsm):
+    module, events = mock_module(lab, "flaky")
+    hsm.attach(assay, module)
+    hsm.pin_file.write_text("wrong pin\n")
+    use_verifier(lab, assay, "/bin/true", "verifier-count: 4")
+    signing(assay, IN_TOKEN)
+    for name in "a.", "b.", "c.":
+        assay.add_zone(name, make_zone(name, 1), options="sign-zone: p")
+    assay.start(wait_for_zones=False)
+    for name in assay.zones:
+        assay.wait_for_log(f"zone {name} .*rejected the PIN")
+    assert events.read_text().split() == ["login"]
+
+
+def test_each_pin_file_of_a_label_has_its_own_rejection(lab, assay, hsm):
+    module, events = mock_module(lab, "flaky")
+    assay.environment.update(hsm.environment)
+    for name in "a", "b":
+        assay.configure(f'key-store:\n name: {name}\n module: "{module}"\n'
+                        f' token-label: {hsm.label}\n pin-file: "{lab.write(name, "wrong pin")}"\n'
+                        f'dnssec-policy:\n name: {name}\n store-keys-in: {name}')
+        assay.add_zone(f"{name}.", make_zone(f"{name}.", 1), options=f"sign-zone: {name}")
+    assay.start(wait_for_zones=False)
+    for name in "abab":
+        result = assay.control("reload", "--wait", name, check=False)
+        assert "rejected the PIN" in result.stdout + result.stderr
+    assert events.read_text().split() == ["login", "login"]
 
 
 def test_a_module_that_cannot_read_its_own_files_gets_a_hint(lab, assay, hsm):

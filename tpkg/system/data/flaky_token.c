@@ -1,9 +1,10 @@
 /*
  * A PKCS#11 module that passes all calls on to the one named by MODULE, but allows only two
  * sessions, and loses its token at the hundredth signature until it is initialised again. It notes
- * those events and each login in the file named by EVENTS.
+ * those events and each login in the file named by EVENTS, and is slow to reject a PIN.
  */
 #include <stdatomic.h>
+#include <unistd.h>
 
 #include "token_wrapper.h"
 
@@ -27,8 +28,12 @@ static CK_RV open_session(CK_SLOT_ID slot, CK_FLAGS flags, void *context, CK_NOT
 
 static CK_RV log_in(CK_SESSION_HANDLE session, CK_USER_TYPE user, CK_UTF8CHAR *pin, CK_ULONG size)
 {
+	CK_RV rv = real.C_Login(session, user, pin, size);
+
 	note("login");
-	return real.C_Login(session, user, pin, size);
+	if (rv == CKR_PIN_INCORRECT)
+		usleep(300000);
+	return rv;
 }
 
 static CK_RV sign(CK_SESSION_HANDLE session, CK_BYTE *data, CK_ULONG size, CK_BYTE *signature,

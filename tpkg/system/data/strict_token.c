@@ -12,6 +12,8 @@
 static atomic_int callers;
 static bool has_no_locks;
 static bool has_logged_out;
+static bool has_counted_slots;
+static bool has_failed;
 
 static bool shows(const char *quirk)
 {
@@ -29,6 +31,47 @@ static CK_RV initialize(void *arguments)
 		return real.C_Initialize(arguments);
 	has_no_locks = true;
 	return CKR_CANT_LOCK;
+}
+
+static CK_RV list_slots(CK_BBOOL with_token, CK_SLOT_ID *slots, CK_ULONG *count)
+{
+	has_counted_slots |= !slots;
+	if (!shows("counts-slots-first") || has_counted_slots)
+		return real.C_GetSlotList(with_token, slots, count);
+	*count = 0;
+	return CKR_OK;
+}
+
+static CK_RV describe_token(CK_SLOT_ID slot, CK_TOKEN_INFO *info)
+{
+	CK_RV rv = real.C_GetTokenInfo(slot, info);
+
+	if (shows("pin-pad"))
+		info->flags |= CKF_PROTECTED_AUTHENTICATION_PATH;
+	return rv;
+}
+
+static CK_RV log_in(CK_SESSION_HANDLE session, CK_USER_TYPE user, CK_UTF8CHAR *pin, CK_ULONG size)
+{
+	char *typed = getenv("TOKEN_PIN");
+
+	if (!pin && typed)
+		return real.C_Login(session, user, (CK_UTF8CHAR *)typed, strlen(typed));
+	return real.C_Login(session, user, pin, size);
+}
+
+static CK_RV generate(CK_SESSION_HANDLE session, CK_MECHANISM *mechanism, CK_ATTRIBUTE *public,
+		      CK_ULONG public_count, CK_ATTRIBUTE *private, CK_ULONG private_count,
+		      CK_OBJECT_HANDLE *public_key, CK_OBJECT_HANDLE *private_key)
+{
+	CK_RV rv = real.C_GenerateKeyPair(session, mechanism, public, public_count, private,
+					  private_count, public_key, private_key);
+
+	if (has_failed || !shows("half-a-key"))
+		return rv;
+	has_failed = true;
+	real.C_DestroyObject(session, *public_key);
+	return CKR_GENERAL_ERROR;
 }
 
 static CK_RV begin_search(CK_SESSION_HANDLE session, CK_ATTRIBUTE *template, CK_ULONG count)
@@ -72,6 +115,10 @@ static CK_RV sign(CK_SESSION_HANDLE session, CK_BYTE *data, CK_ULONG size, CK_BY
 static void replace_calls(CK_FUNCTION_LIST *ours)
 {
 	ours->C_Initialize = initialize;
+	ours->C_GetSlotList = list_slots;
+	ours->C_GetTokenInfo = describe_token;
+	ours->C_Login = log_in;
+	ours->C_GenerateKeyPair = generate;
 	ours->C_FindObjectsInit = begin_search;
 	ours->C_FindObjects = search;
 	ours->C_SignInit = begin_signature;
