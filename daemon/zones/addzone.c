@@ -13,6 +13,7 @@
 #include "nsd.h"
 #include "util/hash.h"
 #include "util/log.h"
+#include "util/text.h"
 
 /* Any number of additions, or of removals. */
 struct edit {
@@ -74,8 +75,11 @@ static const char *id_for(const struct hosted *zone, const struct body *pattern,
 static bool read_wish(struct edit *edit, char *line, struct wish *wish)
 {
 	char *space = strrchr(line, ' ');
+	const char *lookalike = text_find_lookalike(line, strcspn(line, " "));
 	struct error error;
 
+	if (lookalike)
+		return refuse(edit, "error the zone name has %s", lookalike);
 	if (!space)
 		return refuse(edit, "error could not find next argument after %s", line);
 	const char *word = space + 1;
@@ -88,6 +92,8 @@ static bool read_wish(struct edit *edit, char *line, struct wish *wish)
 		return refuse(edit, "error pattern %s does not exist", word);
 	if (!*line || !zone_name_parse(line, wish->name, &error))
 		return refuse(edit, "error cannot parse zone name");
+	if (!text_is_ascii(line))
+		log_warning("zone name %s is not ASCII; resolvers ask for its xn-- form", line);
 	wish->listing =
 		(struct listing){one_word(line, wish->name, &wish->label), pattern->name,
 				 id_for(hosting_find(edit->hosting, wish->name), pattern, wish)};
@@ -210,6 +216,19 @@ static void run_one(struct answering *answering, step_fn *step)
 		answer_line(answering, "ok");
 }
 
+/* Without the byte-order mark and the blanks that an editor may have left around it. */
+static char *trim(char *line)
+{
+	static const char mark[] = "\xef\xbb\xbf";
+
+	if (strncmp(line, mark, strlen(mark)) == 0)
+		line += strlen(mark);
+	line += strspn(line, " \t");
+	for (char *end = line + strlen(line); end > line && strchr(" \t\r", end[-1]); end--)
+		end[-1] = '\0';
+	return line;
+}
+
 static void run_list(struct answering *answering, step_fn *step, const char *done)
 {
 	char *rest = answering->arguments;
@@ -218,8 +237,7 @@ static void run_list(struct answering *answering, step_fn *step, const char *don
 	if (!begin(&edit, answering))
 		return;
 	for (char *line; (line = strsep(&rest, "\n")) && rest;) {
-		for (char *end = rest - 1; end > line && strchr(" \t\r", end[-1]); end--)
-			end[-1] = '\0';
+		line = trim(line);
 		if (step(&edit, line)) {
 			answer_line(answering, "%s: %s", done, line);
 			answering->count++;

@@ -181,6 +181,20 @@ def test_a_zone_list_with_a_byte_order_mark_stops_the_start_with_that_cause(assa
     assert assay.wait_for_exit() == 1 and "byte-order mark" in assay.log()
 
 
+def test_a_list_for_addzones_names_the_same_zones_however_it_was_saved(assay):
+    def feed(command, text):
+        return run(own("nsd-control"), "-c", assay.config_file, command, stdin=text,
+                   check=False).stdout
+
+    assay.configure(pattern("p"))
+    assay.start()
+    assert feed("addzones", "\ufeffa p\r\n \tb p") == "added: a\nadded: b\nadded 2 zones\n"
+    assert feed("delzones", "\ufeffa\r\n b\r\n").startswith("removed: a\nremoved: b\n")
+    for name, cause in ("“c”", "curly quote"), ("c\xa0", "no-break space"):
+        assert cause in feed("addzones", f"{name} p\n") and not assay.control("zonestatus").stdout
+    assert "added 1" in feed("addzones", "bücher p\n") and "xn--" in assay.log()
+
+
 def test_checkzone_warns_of_a_zone_name_that_is_not_ascii():
     assert "xn--" in run(own("nsd-checkzone"), "bücher", "-", stdin="@ SOA a b 1 2 3 4 5").stderr
 
