@@ -1,5 +1,6 @@
 #include "verify.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -91,13 +92,24 @@ static void on_child_signal(void *context, int signal)
 	}
 }
 
+/* The system says "No such file" of a script whose interpreter it cannot find. Always false. */
+static bool blame_interpreter(const char *path, struct error *why)
+{
+	if (errno == ENOENT && strchr(path, '/') && access(path, F_OK) == 0)
+		error_format(why,
+			     "cannot execute %s: its interpreter is missing, or its #! line has a "
+			     "Windows line end",
+			     path);
+	return false;
+}
+
 static bool spawn(struct verification *verification, struct error *why)
 {
 	const struct program *program = &verification->program;
 	struct spawned child;
 
 	if (!popen3(program->argv, program->environment, &child, why))
-		return false;
+		return blame_interpreter(program->argv[0], why);
 	verification->pid = child.pid;
 	echo_start(&verification->output, child.output, LOG_INFO, &verification->transcript);
 	echo_start(&verification->errors, child.errors, LOG_ERR, &verification->transcript);

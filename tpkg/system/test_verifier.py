@@ -203,9 +203,11 @@ def test_any_end_but_exit_0_is_bad(lab, assay, text, reason):
     assert result.returncode == 1 and reason in result.stdout and fails(assay)
 
 
-@pytest.mark.parametrize("name, reason", [("absent", "No such file"), ("plain", "Permission")])
+@pytest.mark.parametrize("name, reason", [("absent", "No such file"), ("plain", "Permission"),
+                                          ("crlf", "Windows line end")])
 def test_a_verifier_that_cannot_be_executed_is_bad(lab, assay, name, reason):
     lab.write("plain", "#!/bin/sh\n")
+    lab.write("crlf", "#!/bin/sh\r\n", executable=True)
     result = judge(lab, assay, lab.folder / name)
     assert result.returncode == 1 and reason in result.stdout and fails(assay)
 
