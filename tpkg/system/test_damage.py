@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import sys
+import time
 
 import dns.rdatatype
 import dns.zone
@@ -18,6 +19,7 @@ from faulty_disk import restore, snapshot
 from gatekeeper import ZONE, Gatekeeper, as_zone, fails, follow, version
 from harness import Assay, Lab
 from harness.processes import children, open_files
+from jumping_clock import YEAR
 from operating import refuses
 from publishing import Fold, commands, disk_of, signed_by
 from specimen import KEY, KEYS, SERVED, STORE, fetch, lasting, sign_anew
@@ -396,6 +398,7 @@ A stored format has changed. Give it the next version number, and keep reading t
 Then add a fixture, and commit it:  /usr/bin/python3 tpkg/system/specimen.py
 Only a fixture that no release has written may be removed from tpkg/stores instead."""
 
+INCEPTION_OFFSET = 3600  # by which the signer backdates a signature
 FIXTURES = sorted(specimen.FIXTURES.glob(f"*-{sys.byteorder}-endian.tar.xz"))
 
 
@@ -404,11 +407,19 @@ def test_the_present_formats_have_a_fixture(store):
     assert specimen.formats_in(store.image) in known, ADVICE
 
 
-def open_whole(server, served):
+def without_cds(zone):
+    """In time, the signer adds these to the apex and to its NSEC record."""
+    for rdtype in "CDS", "CDNSKEY", "NSEC":
+        zone.delete_rdataset(zone.origin, rdtype)
+    return zone
+
+
+def open_whole(server, served, is_aged):
     server.start()
-    for origin, text in served.items():
-        zone = dns.zone.from_text(text.decode(), origin, relativize=False)
-        assert unsigned(server.axfr(origin)) == unsigned(zone)
+    for origin, zone in served.items():
+        found = server.axfr(origin)
+        assert unsigned(without_cds(found) if is_aged else found) == unsigned(
+            without_cds(zone) if is_aged else zone)
         assert all(server.lookup(str(name)) for name, _ in zone.iterate_rdatasets("A"))
     for number in range(specimen.BULKS):
         [[found]] = server.query(f"b{number}.layered.", "TYPE65280", tcp=True).answer
@@ -428,13 +439,19 @@ def open_whole(server, served):
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.name)
-def test_a_store_of_an_earlier_build_opens_whole(lab, assay, path):
+@pytest.mark.parametrize("age", [0, 10 * YEAR], ids=["at-once", "years-later"])
+def test_a_store_of_an_earlier_build_opens_whole(lab, assay, clock, monkeypatch, path, age):
     """No zone file and no primary is there to make up for what is not read."""
-    fixture = specimen.read_fixture(path)
+    fixture, true_time = specimen.read_fixture(path), time.time
+    served = {origin: dns.zone.from_text(text.decode(), origin, relativize=False)
+              for origin, text in fixture["served"].items()}
+    [signature] = served["signed."].get_rdataset("signed.", "RRSIG", "SOA")
+    clock.set(signature.inception + INCEPTION_OFFSET + 60 + age - int(true_time()))
+    monkeypatch.setattr(time, "time", lambda: true_time() + clock.offset)
     specimen.configure(assay, lab.add(FakePrimary))
     specimen.configure_layered(assay)
     restore(fixture["disk"], disk_of(assay))
     try:
-        open_whole(assay, fixture["served"])
+        open_whole(assay, served, age > 0)
     except Exception as error:
         raise AssertionError(f"This build cannot use all of {path}.{ADVICE}") from error
