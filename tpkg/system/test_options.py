@@ -1,4 +1,5 @@
 """Options of nsd.conf that no feature's tests cover. Where NSD can, it shows what is right."""
+import os
 import re
 import socket
 import time
@@ -120,7 +121,8 @@ def test_buffer_and_segment_sizes_reach_the_kernel(lab, assay_or_nsd):
     server.add_zone("other.", primary=primary)
     serve(server, send_buffer_size=70000, receive_buffer_size=80000, tcp_mss=700,
           outgoing_tcp_mss=900)
-    assert re.search(r"rb160000,.*tb140000,", sockets(server.port, "-lum"))
+    if isinstance(server, Assay) or os.geteuid() == 0:  # NSD sets them only as root
+        assert re.search(r"rb160000,.*tb140000,", sockets(server.port, "-lum"))
     with server.connect() as client:
         assert 660 <= client.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG) <= 700
     server.wait_for_serial("other.", 1)

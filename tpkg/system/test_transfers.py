@@ -113,7 +113,7 @@ def test_the_timers_that_nsd_left_behind_are_honoured(lab, nsd, assay):
     file = nsd.add_zone("example.", primary=primary)
     primary.start()
     nsd.start()
-    nsd.wait_for_serial("example.", 1)
+    nsd.wait_until(lambda: 'served-serial: "1 ' in nsd.control("zonestatus", "example.").stdout)
     nsd.stop()
     primary.stop()
     file.write_text(make_zone("example.", 1, refresh=1000))
