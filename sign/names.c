@@ -22,14 +22,14 @@ bool input_needs_proof(const struct node *node, bool opt_out)
 	return input_has_data(node);
 }
 
-bool input_needs_proof_below(const struct version *input, struct labels labels, bool opt_out)
+bool input_has_data_within(const struct version *input, struct labels labels)
 {
 	const struct node *node;
 	struct name_walk walk;
 
 	name_walk_start(&walk, input, labels);
 	while ((node = name_walk_next(&walk)) && labels_within(labels_of(node), labels))
-		if (!walk.occluded && input_needs_proof(node, opt_out))
+		if (!walk.occluded)
 			return true;
 	return false;
 }

@@ -14,8 +14,8 @@ bool input_has_data(const struct node *node);
 /* True if the node, unless it is occluded, is in the chain for its own data. Accepts NULL. */
 bool input_needs_proof(const struct node *node, bool opt_out);
 
-/* True if a name below `labels` is, and is not occluded. */
-bool input_needs_proof_below(const struct version *input, struct labels labels, bool opt_out);
+/* True if a name at or below `labels` has data, and is not occluded. */
+bool input_has_data_within(const struct version *input, struct labels labels);
 
 /* The zone cut or DNAME above the name, or NULL. */
 const struct node *input_occluder(const struct version *input, struct labels labels);

@@ -2,8 +2,8 @@
  * A patch lists the names whose signed form may change, sketches each, and edits in those that did:
  *
  * - names that differ between the two inputs, and all below a cut or DNAME that came or went;
- * - for a name that joins or leaves the chain, the record before it, and with NSEC3 the empty
- *   non-terminals above it;
+ * - for a name that joins or leaves the chain, the record before it;
+ * - with NSEC3, the empty non-terminals above a name that does so, or that comes or goes;
  * - in a sweep, names whose signatures are not the ones that they are to have.
  */
 #include <stdlib.h>
@@ -23,7 +23,7 @@ enum {
 
 struct suspect {
 	struct labels labels;
-	bool above_proof; /* a name below it is known to be in the chain */
+	bool above_data; /* a name below it is known to have data, and not to be occluded */
 };
 
 struct patch {
@@ -87,11 +87,11 @@ static bool chain_is_as_planned(const struct patch *patch)
 		(parameters->flags & NSEC3_OPT_OUT) == patch->opt_out);
 }
 
-static void suspect(struct patch *patch, struct labels labels, bool above_proof)
+static void suspect(struct patch *patch, struct labels labels, bool above_data)
 {
 	patch->suspects =
 		xgrow(patch->suspects, patch->count, &patch->capacity, sizeof(*patch->suspects));
-	patch->suspects[patch->count++] = (struct suspect){labels, above_proof};
+	patch->suspects[patch->count++] = (struct suspect){labels, above_data};
 }
 
 static int compare_suspects(const void *left, const void *right)
@@ -100,7 +100,7 @@ static int compare_suspects(const void *left, const void *right)
 	const struct suspect *b = right;
 	int order = labels_compare(a->labels, b->labels);
 
-	return order ? order : b->above_proof - a->above_proof;
+	return order ? order : b->above_data - a->above_data;
 }
 
 static void drop_repeats(struct patch *patch)
@@ -139,22 +139,27 @@ static bool suspect_difference(void *context, const struct node *before, const s
 	return true;
 }
 
-/* The name's node, if it is in the chain for its own data. */
-static const struct node *proven(const struct patch *patch, const struct version *input,
-				 struct labels labels)
+/* The name's node, if it has data and is not occluded. */
+static const struct node *visible(const struct version *input, struct labels labels)
 {
 	const struct node *node = version_lookup(input, SPACE_NAMES, labels);
 
-	return input_needs_proof(node, patch->opt_out) && !input_occluder(input, labels) ? node
-											 : NULL;
+	return input_has_data(node) && !input_occluder(input, labels) ? node : NULL;
+}
+
+/* True if the name is in the chain for its own data. */
+static bool is_proven(const struct patch *patch, const struct version *input, struct labels labels)
+{
+	return input_needs_proof(visible(input, labels), patch->opt_out);
 }
 
 static void suspect_neighbours(struct patch *patch, struct labels labels)
 {
-	const struct node *before = proven(patch, patch->served_input, labels);
-	const struct node *after = proven(patch, patch->input, labels);
+	const struct node *before = visible(patch->served_input, labels);
+	const struct node *after = visible(patch->input, labels);
 
-	if (!before == !after)
+	if (!before == !after &&
+	    input_needs_proof(before, patch->opt_out) == input_needs_proof(after, patch->opt_out))
 		return;
 	if (!patch->hashed)
 		suspect(patch, labels_of(denial_before(patch->served, after ? after : before)),
@@ -251,16 +256,15 @@ static void sketch_at(struct patch *patch, struct labels labels)
 static bool belongs_in_ring(const struct patch *patch, const struct suspect *name)
 {
 	if (patch->sketch->records.count)
-		return proven(patch, patch->input, name->labels) != NULL;
-	return name->above_proof ||
-	       input_needs_proof_below(patch->input, name->labels, patch->opt_out);
+		return is_proven(patch, patch->input, name->labels);
+	return name->above_data || input_has_data_within(patch->input, name->labels);
 }
 
 /* Given that the served chain has the name's hash: false if it is there for another name. */
 static bool owned_its_hash(const struct patch *patch, struct labels labels)
 {
 	if (input_has_data(version_lookup(patch->served_input, SPACE_NAMES, labels)))
-		return proven(patch, patch->served_input, labels) != NULL;
+		return is_proven(patch, patch->served_input, labels);
 	return version_lookup(patch->served, SPACE_NAMES, labels) != NULL;
 }
 

@@ -8,8 +8,12 @@ static void compose_sketch(struct composer *composer, const struct sketch *sketc
 		     sketch->records.count);
 }
 
-/* An empty non-terminal joins the chain with the first name below it that does (RFC 5155, 7.1). */
-static void join_ring(struct ring *ring, const struct sketch *sketch, struct labels previous)
+/*
+ * Empty non-terminals never opt out, though RFC 5155, 7.1 lets some. Validators would expect a
+ * wildcard beside one to answer for it, and reject the denials at and below it.
+ */
+static void join_ring(struct ring *ring, const struct sketch *sketch, const struct node *node,
+		      struct labels previous)
 {
 	struct labels empty[NAME_LABELS_MAX];
 	unsigned count = labels_new_ancestors(sketch->labels, previous, empty);
@@ -19,6 +23,8 @@ static void join_ring(struct ring *ring, const struct sketch *sketch, struct lab
 		ring_hash(sketch, empty[i], hash);
 		ring_add(ring, hash, RING_NAME, (struct cursor){0});
 	}
+	if (!input_needs_proof(node, sketch->roster->plan->opt_out))
+		return;
 	ring_hash(sketch, sketch->labels, hash);
 	ring_add(ring, hash, RING_NAME, cursor_over(sketch->types.data, sketch->types.size));
 }
@@ -27,7 +33,6 @@ static void compose_names(struct composer *composer, struct sketch *sketch, stru
 {
 	const struct sign_plan *plan = sketch->roster->plan;
 	struct labels previous = labels_of(sketch->input->apex);
-	struct labels previous_in_ring = previous;
 	const struct node *node;
 	struct name_walk walk;
 
@@ -36,12 +41,9 @@ static void compose_names(struct composer *composer, struct sketch *sketch, stru
 		sketch_name(sketch, node, &walk);
 		compose_ancestors(composer, sketch->labels, previous);
 		compose_sketch(composer, sketch);
+		if (plan->denial == DENIAL_NSEC3 && !walk.occluded)
+			join_ring(ring, sketch, node, previous);
 		previous = sketch->labels;
-		if (plan->denial == DENIAL_NSEC3 && !walk.occluded &&
-		    input_needs_proof(node, plan->opt_out)) {
-			join_ring(ring, sketch, previous_in_ring);
-			previous_in_ring = sketch->labels;
-		}
 	}
 }
 

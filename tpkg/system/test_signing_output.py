@@ -2,6 +2,7 @@
 import random
 import re
 
+import dns.rcode
 import dns.rdatatype
 import dns.zone
 import pytest
@@ -131,3 +132,20 @@ def test_peers_accept_the_output_after_updates_by_nsupdate(assay, algorithm):
             script.append("send")
         run("nsupdate", stdin="\n".join([*script, ""]))
         assert_accepted(assay, history, algorithm)
+
+
+def test_a_wildcard_beside_names_that_lead_only_to_unsigned_delegations(assay, unbound):
+    """Unbound would expect it to answer for them, if they opted out."""
+    origin, records = "example.", ["* A 192.0.2.1", "cut.first NS ns.test."]
+    configure_policies(assay, 13)
+    assay.add_zone(origin, make_zone(origin, 1, *records), options="sign-zone: opt-out")
+    assay.start()
+    assay.update_zone(origin, make_zone(origin, 9, *records, "cut.deep.later NS ns.test.",
+                                        "*.later A 192.0.2.1"))
+    assay.wait_for_serial(origin, 9)
+    unbound.add_stub(origin, assay, assay.query(origin, "DNSKEY").answer[0].to_text())
+    unbound.start()
+    for empty in "first", "deep.later":
+        for name, rcode in ((empty, dns.rcode.NOERROR), (f"no.{empty}", dns.rcode.NXDOMAIN)):
+            assert unbound.query(f"{name}.{origin}", "A", dnssec=True).rcode() == rcode, name
+    assert len(list(assay.axfr(origin).iterate_rdatas("NSEC3"))) == 7

@@ -110,7 +110,7 @@ TEST(the_nsec_chain_passes_over_glue_and_empty_names)
 	rig_free(&rig);
 }
 
-TEST(opting_out_leaves_out_insecure_delegations_and_the_empty_names_above_them)
+TEST(opting_out_leaves_out_insecure_delegations_but_not_the_empty_names_above_them)
 {
 	struct rig rig;
 
@@ -118,10 +118,10 @@ TEST(opting_out_leaves_out_insecure_delegations_and_the_empty_names_above_them)
 	rig_use_nsec3(&rig, true);
 	rig_sign(&rig);
 	ck_assert(has_nsec3(&rig, "deep.example.") && has_nsec3(&rig, "safe.deep.example."));
-	ck_assert(!has_nsec3(&rig, "only.example.") && !has_nsec3(&rig, "open.only.example."));
+	ck_assert(has_nsec3(&rig, "only.example.") && !has_nsec3(&rig, "open.only.example."));
 	rig_edit(&rig, "safe.deep " DS, "open.only " DS);
 	rig_sign(&rig);
-	ck_assert(!has_nsec3(&rig, "deep.example.") && !has_nsec3(&rig, "safe.deep.example."));
+	ck_assert(has_nsec3(&rig, "deep.example.") && !has_nsec3(&rig, "safe.deep.example."));
 	ck_assert(has_nsec3(&rig, "only.example.") && has_nsec3(&rig, "open.only.example."));
 	rig.plan.opt_out = false;
 	rig_sign(&rig);
