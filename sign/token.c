@@ -24,7 +24,8 @@
 enum {
 	ATTEMPTS = 3,
 	PAUSE_US = 250000, /* before the third; the second comes at once */
-	PIN_MAX = 256
+	PIN_MAX = 256,
+	STAMP_MAX = 64
 };
 
 /* A library is initialised once for a whole process, so its tokens share this. */
@@ -46,7 +47,9 @@ struct token {
 	struct watchdog watchdog;
 	struct module *module;
 	const char *pin_path;
+	const char *notes_folder;
 	const char *rejection_path;
+	const char *spare_path; /* a rejection that is ready to be put in place */
 	struct error pin_error;
 
 	pthread_mutex_t lock; /* for the rest */
@@ -209,7 +212,9 @@ struct token *token_open(const struct token_settings *settings, const struct key
 		 hash_bytes(settings->label, strlen(settings->label),
 			    hash_bytes(settings->pin_file, strlen(settings->pin_file), 0)));
 	token->pin_path = file_within_root(site->root, settings->pin_file);
-	token->rejection_path = key_site_path(site, site->directory, "zones/pin-rejected-", hash);
+	token->notes_folder = key_site_path(site, site->directory, "zones", "");
+	token->rejection_path = key_site_path(site, token->notes_folder, "pin-rejected-", hash);
+	token->spare_path = arena_printf(site->arena, "%s.spare", token->rejection_path);
 	pthread_mutex_init(&token->lock, NULL);
 	pthread_cond_init(&token->returned, NULL);
 	return token;
@@ -288,28 +293,61 @@ static CK_RV explain_rejection(struct token *token)
 	return TOKEN_NO_PIN;
 }
 
+static bool holds_stamp(const char *path, const char *stamp)
+{
+	char noted[STAMP_MAX];
+	struct error ignored;
+
+	return file_read_secret(path, noted, sizeof(noted), &ignored) && strcmp(noted, stamp) == 0;
+}
+
+/* The note is written beforehand and kept, so that a disk that fills up stops nothing. */
+static bool prepare_rejection(struct token *token, const char *stamp)
+{
+	return (holds_stamp(token->spare_path, stamp) && access(token->notes_folder, W_OK) == 0) ||
+	       file_replace(token->spare_path, stamp, strlen(stamp), &token->pin_error) ||
+	       error_prefix(&token->pin_error,
+			    "the PIN is not tried while its rejection could not be noted");
+}
+
+static void note_rejection(const struct token *token)
+{
+	struct error ignored;
+
+	if (rename(token->spare_path, token->rejection_path) != 0)
+		unlink(token->spare_path);
+	file_sync_parent(token->rejection_path, &ignored);
+}
+
+static bool read_pin(struct token *token, char pin[PIN_MAX])
+{
+	if (!file_read_secret(token->pin_path, pin, PIN_MAX, &token->pin_error))
+		return false;
+	return strcspn(pin, "\r\n") || token->has_pin_pad ||
+	       error_set(&token->pin_error,
+			 "the first line of %s is empty, and the token has no PIN pad",
+			 token->pin_path);
+}
+
 static CK_RV try_pin(struct token *token, CK_SESSION_HANDLE session)
 {
 	char pin[PIN_MAX];
-	char stamp[64];
-	char rejected[sizeof(stamp)];
-	struct error ignored;
+	char stamp[STAMP_MAX];
+	CK_RV rv = TOKEN_NO_PIN;
 
 	stamp_pin_file(token, stamp, sizeof(stamp));
-	if (file_read_secret(token->rejection_path, rejected, sizeof(rejected), &ignored) &&
-	    strcmp(rejected, stamp) == 0)
+	if (holds_stamp(token->rejection_path, stamp))
 		return explain_rejection(token);
-	if (!file_read_secret(token->pin_path, pin, sizeof(pin), &token->pin_error))
-		return TOKEN_NO_PIN;
+	if (read_pin(token, pin) && prepare_rejection(token, stamp)) {
+		size_t size = strcspn(pin, "\r\n");
 
-	size_t size = strcspn(pin, "\r\n");
-	CK_UTF8CHAR *given = size || !token->has_pin_pad ? (CK_UTF8CHAR *)pin : NULL;
-	CK_RV rv = token->module->p11->C_Login(session, CKU_USER, given, size);
-
+		rv = token->module->p11->C_Login(session, CKU_USER,
+						 size ? (CK_UTF8CHAR *)pin : NULL, size);
+	}
 	explicit_bzero(pin, sizeof(pin));
 	if (rv != CKR_PIN_INCORRECT && rv != CKR_PIN_LEN_RANGE && rv != CKR_PIN_INVALID)
 		return rv == CKR_USER_ALREADY_LOGGED_IN ? CKR_OK : rv;
-	file_replace(token->rejection_path, stamp, strlen(stamp), &ignored);
+	note_rejection(token);
 	return explain_rejection(token);
 }
 

@@ -1,5 +1,6 @@
 """The signer's keys: in files and in a token, imported, lost, mismatched, hidden and rolled."""
 import base64
+import errno
 import re
 import shutil
 from pathlib import Path
@@ -10,6 +11,7 @@ import dns.rcode
 import dns.rdatatype
 import pytest
 
+from faulty_disk import FaultyDisk
 from gatekeeper import ZONE, Gatekeeper, use_verifier
 from harness import Signer, make_zone, peer, run
 from harness.processes import writable_memory
@@ -214,6 +216,18 @@ def test_an_empty_pin_file_leaves_the_login_to_a_pin_pad(lab, assay, hsm):
     check_signatures(assay)
 
 
+def test_an_empty_pin_is_not_tried_on_a_token_without_a_pin_pad(lab, assay, hsm):
+    module, events = mock_module(lab, "flaky")
+    hsm.attach(assay, module)
+    hsm.pin_file.write_text("\n")
+    signing(assay, IN_TOKEN)
+    assay.start(wait_for_zones=False)
+    assay.wait_for_log("zone example. .*cannot")
+    assert not events.exists() and f"{hsm.pin_file} is empty" in assay.log()
+    hsm.pin_file.write_text(hsm.pin)
+    assay.wait_until(lambda: assay.serial(ZONE))
+
+
 @pytest.mark.parametrize("call", ["login", "sign", "finalize"])
 def test_a_token_that_hangs_is_given_up_and_tried_again(lab, assay, hsm, call):
     module, conduct = mock_module(lab, "slow")
@@ -250,6 +264,45 @@ def test_a_wrong_pin_is_tried_once_until_its_file_changes(lab, assay, hsm):
     assert events.read_text().split() == ["login"] and "wrong pin" not in assay.log()
     hsm.pin_file.write_text(hsm.pin)
     assay.wait_until(lambda: assay.serial(ZONE))
+
+
+@pytest.mark.parametrize("kind", ["create", "write", "sync"])
+def test_no_pin_is_tried_while_its_rejection_could_not_be_noted(lab, assay, hsm, kind):
+    module, events = mock_module(lab, "flaky")
+    hsm.attach(assay, module)
+    hsm.pin_file.write_text("wrong pin\n")
+    signing(assay, IN_TOKEN)
+    disk = FaultyDisk(lab, assay)
+    disk.on_call = lambda call: errno.ENOSPC * (call.kind == kind and "pin-rejected" in call.path)
+    assay.start(wait_for_zones=False)
+    results = [assay.control("reload", "--wait", ZONE, check=False) for _ in range(2)]
+    assert not events.exists()
+    assert all("No space left" in result.stdout for result in results)
+    disk.on_call = lambda call: 0
+    for _ in range(2):
+        assert "rejected the PIN" in assay.control("reload", "--wait", ZONE, check=False).stdout
+    assert events.read_text().split() == ["login"]
+    assay.stop()
+    disk.close()
+
+
+def test_a_full_key_directory_stops_neither_a_login_nor_the_note_of_a_rejection(lab, assay, hsm):
+    module, events = mock_module(lab, "flaky")
+    hsm.attach(assay, module)
+    signing(assay, IN_TOKEN)
+    disk = FaultyDisk(lab, assay)
+    assay.start()
+    disk.on_call = lambda call: errno.ENOSPC * (call.kind == "create" and ".keys/" in call.path)
+    assert deploy(assay, version(2, "new A 192.0.2.1")).returncode == 0
+    events.unlink()
+    hsm.tokens.rename(hsm.folder / "away")
+    hsm.pin = "another pin"
+    hsm.make_token()
+    for serial in 3, 4:
+        assert "rejected the PIN" in deploy(assay, version(serial, "more A 192.0.2.1")).stdout
+    assert events.read_text().split() == ["login"]
+    assay.stop()
+    disk.close()
 
 
 def test_zones_that_are_signed_at_once_try_a_wrong_pin_once(lab, assay, hsm):
