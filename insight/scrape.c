@@ -5,6 +5,8 @@
 
 #include "insight/exposition.h"
 #include "insight/metrics.h"
+#include "util/clock.h"
+#include "util/time_text.h"
 
 enum {
 	CONNECTIONS_MAX = 16,
@@ -51,7 +53,8 @@ static void on_deadline(struct timer *timer)
 /* `fields` are whole lines. */
 static void send_head(struct scrape *scrape, const char *status, const char *fields)
 {
-	char *head = xasprintf("HTTP/1.1 %s\r\nConnection: close\r\n%s\r\n", status, fields);
+	char *head = xasprintf("HTTP/1.1 %s\r\nDate: %s\r\nConnection: close\r\n%s\r\n", status,
+			       time_text_http(clock_now()).text, fields);
 
 	scrape->heard = true;
 	stream_write(scrape->stream, head, strlen(head));

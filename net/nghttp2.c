@@ -10,6 +10,8 @@
 #include "net/http.h"
 #include "net/io.h"
 #include "net/list.h"
+#include "util/clock.h"
+#include "util/time_text.h"
 
 enum {
 	STREAMS_MAX = 100,
@@ -105,12 +107,13 @@ static void respond(struct http *http, struct http_stream *stream, const nghttp2
 
 static void decline(struct http *http, struct http_stream *stream, enum http_status status)
 {
+	struct time_text date = time_text_http(clock_now());
 	char code[sizeof("65535")];
 
 	snprintf(code, sizeof(code), "%u", (uint16_t)status);
 
-	nghttp2_nv headers[] = {header(":status", code), header("content-length", "0"),
-				header("allow", "GET, POST")};
+	nghttp2_nv headers[] = {header(":status", code), header("date", date.text),
+				header("content-length", "0"), header("allow", "GET, POST")};
 
 	respond(http, stream, headers, COUNT_OF(headers) - (status != HTTP_METHOD_NOT_ALLOWED),
 		NULL);
@@ -264,13 +267,15 @@ static ssize_t give_reply(nghttp2_session *session, int32_t id, uint8_t *out, si
 static void send_reply(struct http *http, struct http_stream *stream, const uint8_t *reply,
 		       size_t size)
 {
+	struct time_text date = time_text_http(clock_now());
 	char length[sizeof("65535")];
 	char lifetime[sizeof("max-age=4294967295")];
 
 	snprintf(length, sizeof(length), "%u", (uint16_t)size);
 	snprintf(lifetime, sizeof(lifetime), "max-age=%u", doh_max_age(reply, size));
 
-	nghttp2_nv headers[] = {header(":status", "200"), header("content-type", DOH_MEDIA_TYPE),
+	nghttp2_nv headers[] = {header(":status", "200"), header("date", date.text),
+				header("content-type", DOH_MEDIA_TYPE),
 				header("content-length", length),
 				header("cache-control", lifetime)};
 

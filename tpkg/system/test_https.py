@@ -1,5 +1,7 @@
 """DNS over HTTPS, with real clients and with a raw one that oversteps."""
 import base64
+import email.utils
+import time
 
 import dns.edns
 import dns.message
@@ -98,6 +100,9 @@ def test_each_fault_has_its_status_and_the_connection_goes_on(assay, connect):
         assert int(headers["content-length"]) == len(body)
         assert headers.get("content-type") == (TYPE if status == 200 else None)
         assert headers.get("allow") == ("GET, POST" if status == 405 else None)
+        date = email.utils.parsedate_to_datetime(headers["date"])
+        assert headers["date"] == email.utils.format_datetime(date, usegmt=True)
+        assert abs(date.timestamp() - time.time()) < 60
 
 
 def test_a_reply_may_be_cached_no_longer_than_its_records(assay, connect):

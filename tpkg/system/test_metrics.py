@@ -254,6 +254,7 @@ def test_only_a_sound_request_for_the_path_gets_the_page(assay, metrics):
     ]:
         answer = exchange(metrics.port, request)
         assert (int(answer.split()[1]), "nsd_queries" in answer) == (status, has_page), request
+        assert re.search(r"^Date: \w{3}, \d\d \w{3} \d{4} [\d:]{8} GMT\r$", answer, re.MULTILINE)
 
 
 def test_idle_clients_make_way_for_a_scrape(assay, metrics):
