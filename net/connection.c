@@ -16,7 +16,9 @@ enum {
 	/* Reads and batches, before others get their turn. */
 	STEPS_PER_TURN = 16,
 	/* A turn of a producer ends with the message that makes this many bytes. */
-	PRODUCED_PER_TURN = 48 * 1024
+	PRODUCED_PER_TURN = 48 * 1024,
+	/* Input that may gather while TLS holds back the output. */
+	UNANSWERED_MAX = 256 * 1024
 };
 
 enum phase {
@@ -222,7 +224,8 @@ static enum next after_reading(struct connection *connection, ssize_t count)
 {
 	connection->readable = count >= READ_SIZE || tls_is_over(connection->tls);
 	if (count < 0 && io_must_wait())
-		return tls_backlog(connection->tls) ? GO_ON : AWAIT_INPUT;
+		return tls_wants_to_send(connection->tls, &connection->output) ? GO_ON
+									       : AWAIT_INPUT;
 	if (count < 0)
 		return give_up(connection);
 	if (count)
@@ -346,6 +349,9 @@ static enum next write_out(struct connection *connection)
 		return give_up(connection);
 	if (count && (!connection->http || connection->has_replies))
 		connection->owner->progressed(connection->context);
+	if (outbox_size(&connection->output) &&
+	    !tls_wants_to_send(connection->tls, &connection->output))
+		return connection->input.size > UNANSWERED_MAX ? FINISH : read_more(connection);
 	if (has_output(connection))
 		return AWAIT_OUTPUT;
 	connection->transferring = connection->has_replies = false;

@@ -271,6 +271,15 @@ bool tls_is_over(const struct tls *tls)
 	return tls && (tls->failure || tls->peer_is_done);
 }
 
+/*
+ * OpenSSL writes nothing while a message such as a ticket or a key update has arrived only in part.
+ * If the rest can never come, the attempt is what fails the connection.
+ */
+static bool may_encrypt(const struct tls *tls)
+{
+	return tls->ready && !tls->failure && (tls->peer_is_done || !SSL_in_init(tls->session));
+}
+
 static void encrypt_piece(struct tls *tls, struct outbox *outbox)
 {
 	size_t count;
@@ -290,8 +299,7 @@ ssize_t tls_send(struct tls *tls, int descriptor, struct outbox *outbox)
 	if (!tls)
 		return outbox_send(outbox, descriptor);
 	do {
-		if (!tls->failure && tls->ready && outbox_size(outbox) &&
-		    tls_backlog(tls) < RECORD_SIZE)
+		if (may_encrypt(tls) && outbox_size(outbox) && tls_backlog(tls) < RECORD_SIZE)
 			encrypt_piece(tls, outbox);
 		if (tls->failure)
 			return report_failure();
@@ -308,7 +316,7 @@ ssize_t tls_send(struct tls *tls, int descriptor, struct outbox *outbox)
 bool tls_wants_to_send(const struct tls *tls, const struct outbox *outbox)
 {
 	return tls_backlog(tls) || (tls && tls->failure) ||
-	       (tls_is_ready(tls) && outbox_size(outbox));
+	       (outbox_size(outbox) && (!tls || may_encrypt(tls)));
 }
 
 size_t tls_backlog(const struct tls *tls)

@@ -3,8 +3,8 @@
  * `tls` may be NULL, that stands for a connection in the clear.
  *
  * OpenSSL never sees the socket. It is handed all that was read, and writes to a buffer that takes
- * everything. So no read waits for a write or the other way round, no call has to be repeated, and
- * no input hides where the loop cannot see it.
+ * everything. So no read waits for a write, no call has to be repeated, and no input hides where
+ * the loop cannot see it.
  */
 #ifndef NET_TLS_H
 #define NET_TLS_H
@@ -42,7 +42,10 @@ ssize_t tls_take(struct tls *tls, int descriptor, const uint8_t *data, size_t si
  */
 bool tls_is_over(const struct tls *tls);
 
-/* As outbox_send(). The outbox waits until the handshake is done. `tls` may be NULL. */
+/*
+ * As outbox_send(). The outbox waits for input during the handshake, and while a later message of
+ * TLS's own has arrived only in part. `tls` may be NULL.
+ */
 ssize_t tls_send(struct tls *tls, int descriptor, struct outbox *outbox);
 
 /* Whether tls_send() has anything to do now. `tls` may be NULL. */

@@ -1,5 +1,6 @@
 """DNS over TLS: real clients, padding, tickets, OCSP, new certificates, and idle connections."""
 import contextlib
+import os
 import re
 import signal
 import socket
@@ -17,6 +18,7 @@ from harness.certificates import install, listen
 from harness.frames import framed, receive
 from operating import debian_control, reconfig
 from privileges import as_root
+from tls_records import DATA, Records
 
 NAME = "ns.example"
 PADDING = dns.edns.GenericOption(dns.edns.PADDING, bytes(20))
@@ -136,6 +138,42 @@ def test_a_client_that_reads_late_gets_every_answer(service, assay):
         assert connection.recv(1) == b""
     assert [int.from_bytes(reply[:2], "big") for reply in replies] == list(range(200))
     assert all(reply[2:] == replies[0][2:] and len(reply) > 50000 for reply in replies)
+
+
+@contextlib.contextmanager
+def amid_a_key_update(lab, service):
+    """A connection on which the server has read a query, and the first part of a KeyUpdate."""
+    service.assay.settings["server-count"] = 1
+    service.assay.start()
+    context = service.issuer.client()
+    context.keylog_filename = lab.folder / "keys"
+    with service.connect(context) as connection, \
+            socket.socket(fileno=os.dup(connection.fileno())) as raw:
+        raw.settimeout(20)
+        records = Records(connection, lab.folder / "keys", "CLIENT")
+        query = dns.message.make_query("www.example.", "A").to_wire()
+        raw.sendall(records.seal(DATA, framed(query)) + records.begin_key_update())
+        with service.connect() as other:
+            assert works(other)
+        yield connection, raw, records
+
+
+def test_a_reply_waits_for_the_rest_of_a_key_update(lab, service):
+    with amid_a_key_update(lab, service) as (connection, raw, records):
+        raw.sendall(records.end_key_update())
+        assert dns.message.from_wire(receive(connection)).answer
+
+
+def test_input_does_not_pile_up_behind_key_updates(lab, service):
+    with amid_a_key_update(lab, service) as (_, raw, records), service.connect() as other:
+        for _ in range(100):
+            try:
+                raw.sendall(records.end_key_update() + records.seal(DATA, bytes(8000))
+                            + records.begin_key_update())
+            except ConnectionError:
+                return
+            assert works(other)  # so each read ends within an update
+        pytest.fail("the connection is still open")
 
 
 @pytest.mark.parametrize("version", [ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3])
