@@ -67,10 +67,15 @@ static struct answer relay(FILE *in, FILE *out, bool at_once)
 	return answer;
 }
 
+static bool declines(const struct client_command *command, const struct answer *answer)
+{
+	return answer->starts_with_error || (command->wait && answer->ends_with_error);
+}
+
 static enum client_result judge(const struct client_command *command, const struct answer *answer,
 				struct error *error)
 {
-	if (answer->starts_with_error || (command->wait && answer->ends_with_error))
+	if (declines(command, answer))
 		return CLIENT_DECLINED;
 	if (command->wait && !answer->ends_with_ok) {
 		error_format(error, "the connection ended before the reload was decided");
@@ -102,11 +107,11 @@ static enum client_result converse(const struct dial_target *target,
 	fflush(daemon);
 
 	struct answer answer = relay(daemon, out, command->wait);
-	/* In TLS 1.3, this is when we learn that our certificate was refused. */
-	bool refused = !answer.lines && ferror(daemon) && !target->path;
+	/* In TLS 1.3, this is also when we learn that our certificate was refused. */
+	bool broken = ferror(daemon) && !target->path;
 
 	fclose(daemon);
-	if (!refused)
+	if (!broken || declines(command, &answer))
 		return judge(command, &answer, error);
 	*error = failure;
 	return CLIENT_BROKEN;

@@ -57,7 +57,7 @@ void session_close(struct session *session)
 	if (session->request)
 		request_abandon(session->request);
 	courier_stop(&session->courier);
-	stream_close(session->stream);
+	stream_break_off(session->stream);
 	LIST_REMOVE(session, link);
 	buffer_free(&session->line);
 	free(session);
@@ -177,8 +177,10 @@ void control_close(struct control *control)
 	for (struct session *next, *session = LIST_FIRST(&control->sessions); session;
 	     session = next) {
 		next = LIST_NEXT(session, link);
-		if (session->wait)
+		if (session->wait) {
 			reload_wait_abandon(session->wait, true);
+			stream_finish(session->stream);
+		}
 		session_close(session);
 	}
 	for (size_t i = 0; i < control->acceptor_count; i++)

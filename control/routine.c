@@ -7,7 +7,7 @@
 void command_stop(const struct call *call)
 {
 	/* The daemon's loop may never run again, so the answer leaves now. */
-	stream_write(call->session->stream, "ok\n", 3);
+	session_reply(call->session, "ok");
 	session_close(call->session);
 	call->daemon->stop(call->context);
 }

@@ -52,7 +52,10 @@ static void pump(struct dialup *dialup, int timeout_ms)
 	ssize_t count =
 		tls_receive(dialup->tls, dialup->descriptor, &dialup->input.bytes, READ_SIZE);
 
-	if (count == 0 || (count < 0 && !io_must_wait())) {
+	if (count == 0 && tls_was_cut(dialup->tls)) {
+		end_input(dialup, ECONNRESET,
+			  "the connection ended before the answer was complete");
+	} else if (count == 0 || (count < 0 && !io_must_wait())) {
 		int cause = count ? errno : 0;
 
 		end_input(dialup, cause, tls_failure(dialup->tls));

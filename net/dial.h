@@ -18,7 +18,8 @@ struct dial_target {
  * Returns a file to write to and, after fflush(), to read from; or NULL, with the cause also in
  * errno. A write never waits for us to read, raises no SIGPIPE, and does not fail: a peer that
  * hangs up early may still have said why. A read that fails sets `error`, which must outlive the
- * file. Connecting and the handshake time out; after that the peer may take any time.
+ * file; over TLS, an end without notice is a failure. Connecting and the handshake time out; after
+ * that the peer may take any time.
  */
 FILE *dial(const struct dial_target *target, struct error *error);
 

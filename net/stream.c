@@ -40,6 +40,16 @@ void stream_close(struct stream *stream)
 	free(stream);
 }
 
+void stream_break_off(struct stream *stream)
+{
+	if (!stream->finishing) {
+		if (watch_is_live(stream->handle.watch))
+			tls_send(stream->tls, stream->handle.descriptor, &stream->output);
+		handle_close(&stream->handle);
+	}
+	stream_close(stream);
+}
+
 static void end(struct stream *stream, const char *failure)
 {
 	handle_close(&stream->handle);

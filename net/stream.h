@@ -61,6 +61,9 @@ void stream_finish(struct stream *stream);
  */
 void stream_close(struct stream *stream);
 
+/* The same, not for NULL. Unless stream_finish() came first, TLS shows the peer a cut. */
+void stream_break_off(struct stream *stream);
+
 /*
  * Listens at `path`, with mode 0660, and returns the descriptor or -1. A socket file that was left
  * behind is replaced; one that a process answers on, or any other kind of file, is an error.

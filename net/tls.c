@@ -26,6 +26,7 @@ struct tls {
 	char *failure; /* once it is set, the session must be left alone */
 	bool ready;
 	bool peer_is_done;
+	bool peer_gave_notice;
 	bool shut_down;
 };
 
@@ -99,7 +100,7 @@ static void note_stop(struct tls *tls, int result)
 	int cause = SSL_get_error(tls->session, result);
 
 	if (cause == SSL_ERROR_ZERO_RETURN)
-		tls->peer_is_done = true;
+		tls->peer_is_done = tls->peer_gave_notice = true;
 	else if (cause != SSL_ERROR_WANT_READ)
 		fail(tls);
 }
@@ -261,7 +262,7 @@ ssize_t tls_receive(struct tls *tls, int descriptor, struct buffer *input, size_
 
 	if (count < 0)
 		return -1;
-	/* Many peers leave without notice. Whatever we carry shows by itself if it is cut short. */
+	/* Many peers leave without notice, and a DNS message shows by itself if it is cut short. */
 	tls->peer_is_done = count == 0;
 	return tls_take(tls, descriptor, piece, (size_t)count, input);
 }
@@ -269,6 +270,11 @@ ssize_t tls_receive(struct tls *tls, int descriptor, struct buffer *input, size_
 bool tls_is_over(const struct tls *tls)
 {
 	return tls && (tls->failure || tls->peer_is_done);
+}
+
+bool tls_was_cut(const struct tls *tls)
+{
+	return tls && tls->peer_is_done && !tls->peer_gave_notice;
 }
 
 /*

@@ -42,6 +42,9 @@ ssize_t tls_take(struct tls *tls, int descriptor, const uint8_t *data, size_t si
  */
 bool tls_is_over(const struct tls *tls);
 
+/* Whether the input has ended without the peer's notice that it would. `tls` may be NULL. */
+bool tls_was_cut(const struct tls *tls);
+
 /*
  * As outbox_send(). The outbox waits for input during the handshake, and while a later message of
  * TLS's own has arrived only in part. `tls` may be NULL.

@@ -5,6 +5,7 @@ import signal
 import socket
 import ssl
 import stat
+import threading
 
 import pytest
 
@@ -56,6 +57,9 @@ def test_either_client_drives_either_daemon(lab, assay_or_nsd, keys, maker):
         result = control(find, server.config_file, "-s", f"127.0.0.1@{port}", "reload")
         assert result.stdout == "ok\n"
         assert control(find, server.config_file, "reload", "other.").returncode == 1
+    for command in "status", "stats", "reconfig", "write", "notify", "transfer", "print_tsig":
+        result = control(own, server.config_file, command)
+        assert (result.returncode, result.stderr) == (0, ""), command
     result = control(maker, server.config_file, "stop")
     assert (result.returncode, result.stdout) == (0, "ok\n")
     server.wait_for_exit()
@@ -69,6 +73,45 @@ def test_a_long_answer_arrives_whole_at_an_interface_name(lab, assay, keys):
     for find, flags in (own, []), (peer, ["-s", f"127.0.0.1@{port}"]):
         result = control(find, assay.config_file, *flags, "zonestatus")
         assert (result.returncode, result.stdout.count("zone:")) == (0, 5001)
+
+
+@pytest.mark.parametrize("in_good_order", [True, False])
+def test_an_answer_is_whole_only_if_tls_says_so(lab, keys, in_good_order):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(keys[own] / "nsd_server.pem", keys[own] / "nsd_server.key")
+    port = lab.port()
+    with socket.create_server(("127.0.0.1", port)) as listener:
+        listener.settimeout(30)
+
+        def serve():
+            with context.wrap_socket(listener.accept()[0], server_side=True) as client:
+                client.recv(1000)
+                client.sendall(b"zone:\ta.\n")
+                if in_good_order:
+                    client.unwrap().close()
+
+        server = threading.Thread(target=serve)
+        server.start()
+        result = control(own, lab.write("nsd.conf", clause(keys[own], port)), "zonestatus")
+        server.join()
+    assert (result.returncode, result.stdout) == (0 if in_good_order else 1, "zone:\ta.\n")
+    assert ("the connection ended before" in result.stderr) != in_good_order
+
+
+def test_a_daemon_that_stops_does_not_call_an_unfinished_answer_whole(lab, assay, keys):
+    port = over_tls(lab, assay, keys[own], "control-interface: 127.0.0.1")
+    assay.start()
+    context = ssl.create_default_context(cafile=keys[own] / "nsd_server.pem")
+    context.load_cert_chain(keys[own] / "nsd_control.pem", keys[own] / "nsd_control.key")
+    context.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
+    with context.wrap_socket(socket.create_connection(("127.0.0.1", port), 20),
+                             server_hostname="nsd", suppress_ragged_eofs=False) as line:
+        line.sendall(b"NSDCT1 delzones\nexample.\n")
+        assay.control("status")
+        assay.stop()
+        with pytest.raises(ssl.SSLError, match="EOF"):
+            while line.recv(100):
+                pass
 
 
 def test_a_list_on_standard_input_goes_over_tls(lab, assay, keys):
