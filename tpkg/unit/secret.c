@@ -4,6 +4,8 @@
 #include <openssl/evp.h>
 #include <openssl/obj_mac.h>
 #include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "dnssec/p256.h"
 #include "sign/p256_signer.h"
@@ -154,4 +156,41 @@ TEST(p256_nonces_use_every_bit_and_never_repeat)
 	free(requests);
 	key->free(key);
 	key_pair_free(&pair);
+}
+
+/* The parent has used the generator, and all sign the same text, so only a reseed parts them. */
+TEST(forked_signers_share_no_nonce)
+{
+	static const uint8_t algorithms[] = {ALGORITHM_P256, ALGORITHM_P384};
+
+	for (size_t i = 0; i < COUNT_OF(algorithms); i++) {
+		struct key_pair pair = key_pair_new(algorithms[i]);
+		struct signature_request *requests = requests_new(3, true);
+		struct error error;
+		struct secret_key *key =
+			secret_key_from_evp(pair.secret, pair.key->algorithm, &error);
+		ssize_t size = sizeof(*requests);
+		int ends[2];
+
+		ck_assert(pipe(ends) == 0 && key->sign(key, requests, 1, &error));
+		for (size_t child = 1; child <= 2; child++) {
+			pid_t pid = fork();
+
+			if (!pid)
+				_exit(!key->sign(key, requests, 1, &error) ||
+				      write(ends[1], requests, sizeof(*requests)) != size);
+			ck_assert(read(ends[0], &requests[child], sizeof(*requests)) == size);
+			waitpid(pid, NULL, 0);
+		}
+		ck_assert(key->sign(key, requests, 1, &error));
+		assert_valid(&pair, requests, 3);
+		for (size_t j = 0; j < 3; j++)
+			ck_assert_mem_ne(requests[j].signature, requests[(j + 1) % 3].signature,
+					 P256_SIZE);
+		close(ends[0]);
+		close(ends[1]);
+		free(requests);
+		key->free(key);
+		key_pair_free(&pair);
+	}
 }
