@@ -205,9 +205,21 @@ size_t name_parse(const char *text, size_t size, const uint8_t *origin, uint8_t 
 	return length + ending_length;
 }
 
-static char *print_byte(uint8_t c, char *out)
+/* Knot DNS reads these only as escapes, and NSD writes them so. */
+static bool is_unportable(uint8_t c)
 {
-	if (c <= ' ' || c >= 0x7f) {
+	static const bool signs[128] = {
+		['!'] = true, ['#'] = true, ['%'] = true, ['&'] = true, ['\''] = true,
+		['+'] = true, [','] = true, [':'] = true, ['<'] = true, ['='] = true,
+		['>'] = true, ['?'] = true, ['['] = true, [']'] = true, ['^'] = true,
+		['`'] = true, ['{'] = true, ['|'] = true, ['}'] = true, ['~'] = true};
+
+	return c < COUNT_OF(signs) && signs[c];
+}
+
+static char *print_byte(uint8_t c, bool portable, char *out)
+{
+	if (c <= ' ' || c >= 0x7f || (portable && is_unportable(c))) {
 		*out++ = '\\';
 		*out++ = (char)('0' + c / 100);
 		*out++ = (char)('0' + c / 10 % 10);
@@ -221,7 +233,7 @@ static char *print_byte(uint8_t c, char *out)
 	return out;
 }
 
-size_t name_print(const uint8_t *name, char out[NAME_TEXT_MAX])
+static size_t print_name(const uint8_t *name, bool portable, char out[NAME_TEXT_MAX])
 {
 	char *at = out;
 
@@ -229,15 +241,20 @@ size_t name_print(const uint8_t *name, char out[NAME_TEXT_MAX])
 		*at++ = '.';
 	for (; *name; name = name_parent(name)) {
 		for (unsigned i = 1; i <= *name; i++)
-			at = print_byte(name[i], at);
+			at = print_byte(name[i], portable, at);
 		*at++ = '.';
 	}
 	*at = '\0';
 	return (size_t)(at - out);
 }
 
+size_t name_print(const uint8_t *name, char out[NAME_TEXT_MAX])
+{
+	return print_name(name, true, out);
+}
+
 const char *name_format(const uint8_t *name, char out[NAME_TEXT_MAX])
 {
-	name_print(name, out);
+	print_name(name, false, out);
 	return out;
 }

@@ -99,10 +99,10 @@ size_t name_parse(const char *text, size_t size, const uint8_t *origin, uint8_t 
 /* Decodes what follows a backslash and steps over it; -1 if it is malformed. */
 int name_unescape(const char **at, const char *end);
 
-/* Writes presentation form with the final dot, and returns its length. */
+/* Writes presentation form for zone text, with the final dot, and returns its length. */
 size_t name_print(const uint8_t *name, char out[NAME_TEXT_MAX]);
 
-/* For messages: the text lasts until the end of the enclosing block. */
+/* For messages, with fewer escapes: the text lasts until the end of the enclosing block. */
 const char *name_format(const uint8_t *name, char out[NAME_TEXT_MAX]);
 #define NAME_TEXT(name) name_format(name, (char[NAME_TEXT_MAX]){0})
 

@@ -18,7 +18,7 @@ static char *path_for(const char *store_folder, const struct version *version)
 {
 	char name[NAME_TEXT_MAX];
 
-	name_print(version->origin, name);
+	name_format(version->origin, name);
 	name[NAME_SHOWN_MAX] = '\0';
 	for (char *at = name; *(at += strspn(at, "abcdefghijklmnopqrstuvwxyz0123456789-_."));)
 		*at = '_';

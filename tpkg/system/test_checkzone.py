@@ -76,6 +76,13 @@ def test_peers_read_the_source_and_our_text_as_we_do(save, through, skipped):
     assert printed(through(save(ours))) == ours
 
 
+def test_peers_read_any_byte_in_a_name_that_we_print(save):
+    ours = printed(HEAD + "".join(f"\\{c:03}a PTR \\{c:03}a\\{c:03}b.test.\n" for c in range(256)
+                                  if not ord("A") <= c <= ord("Z")))
+    run(peer("kzonecheck"), "-o", "example", save(ours))
+    assert printed(through_nsd(save(ours))) == ours
+
+
 def test_the_wire_bytes_are_those_of_dnspython():
     origin = dns.name.from_text("example.")
     text = generic = HEAD
