@@ -77,6 +77,12 @@ static bool read_number(const char *path, uint64_t max, uint64_t *number)
 	return false;
 }
 
+/* Damage can have made the file longer. */
+static bool end_after_line(int descriptor)
+{
+	return lseek(descriptor, 0, SEEK_END) == LINE_SIZE || ftruncate(descriptor, LINE_SIZE) == 0;
+}
+
 /* In place and of one size, so that every update can afford it. */
 static bool write_number(const char *path, uint64_t number, struct error *error)
 {
@@ -85,7 +91,8 @@ static bool write_number(const char *path, uint64_t number, struct error *error)
 
 	print_number(number, line);
 
-	bool done = (descriptor >= 0 && file_write_all(descriptor, line, LINE_SIZE)) ||
+	bool done = (descriptor >= 0 && file_write_all(descriptor, line, LINE_SIZE) &&
+		     end_after_line(descriptor)) ||
 		    error_errno(error, "cannot write %s", path);
 
 	if (descriptor >= 0)

@@ -111,6 +111,8 @@ static void print_repository(struct import *import, struct element *repository)
 		      "\tpin-file: \"%s/%s.pin\"\n",
 		      word(name), word(xml_need(repository, "Module")),
 		      word(xml_need(repository, "TokenLabel")), import->folder, word(name));
+	note_dropped(import, xml_find(repository, "RequireBackup"),
+		     "without the enforcer, a new key is used before you have backed it up");
 }
 
 static void print_number(struct import *import, const char *option, uint32_t value)

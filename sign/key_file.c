@@ -55,6 +55,7 @@ static bool read_metadata(const char *path, struct stored_key *key, struct error
 struct reading {
 	const struct key_site *site;
 	struct record *dnskey;
+	bool has_records;
 };
 
 static enum zonefile_verdict keep_dnskey(void *context, const struct record *record,
@@ -63,6 +64,7 @@ static enum zonefile_verdict keep_dnskey(void *context, const struct record *rec
 	struct reading *reading = context;
 
 	(void)place;
+	reading->has_records = true;
 	if (record->type != TYPE_DNSKEY)
 		return ZONEFILE_ACCEPT;
 	if (reading->dnskey->rdata || !name_equal(record->owner, reading->site->zone)) {
@@ -85,9 +87,11 @@ bool key_file_read_public(const struct key_site *site, const char *base, struct 
 {
 	struct zonefile_source source = {.origin = site->zone,
 					 .path = with_ending(site, base, ".key")};
+	struct reading reading = {.site = site, .dnskey = &key->dnskey};
 
 	*key = (struct stored_key){0};
-	return zonefile_read(&source, keep_dnskey, &(struct reading){site, &key->dnskey}, error) &&
+	return zonefile_read(&source, keep_dnskey, &reading, error) &&
+	       (reading.has_records || error_set(error, "%s has no DNSKEY record", source.path)) &&
 	       read_metadata(source.path, key, error);
 }
 

@@ -26,10 +26,13 @@ static struct key_folder *folder_of(struct key_store *store)
 	return CONTAINER_OF(store, struct key_folder, store);
 }
 
+/* A link counts even if it leads nowhere, so that its key is missed and not replaced. */
 static bool exists(const struct key_site *site, const char *folder, const char *name,
 		   const char *ending)
 {
-	return access(key_site_path(site, folder, name, ending), F_OK) == 0;
+	struct stat status;
+
+	return lstat(key_site_path(site, folder, name, ending), &status) == 0;
 }
 
 static const char *home_of(const struct key_site *site, const char *name)

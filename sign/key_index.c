@@ -49,11 +49,13 @@ static bool is_sealed(const char *name)
 	return strcmp(name + length, seal) == 0;
 }
 
+/* Without a plus sign, a name could sort one way with its ending and another with its seal. */
 static int is_key_file(const struct dirent *entry)
 {
 	const char *ending = strrchr(entry->d_name, '.');
 
-	return *entry->d_name == 'K' && ending && strcmp(ending, ".key") == 0;
+	return *entry->d_name == 'K' && strchr(entry->d_name, '+') && ending &&
+	       strcmp(ending, ".key") == 0;
 }
 
 static int by_name(const struct dirent **a, const struct dirent **b)

@@ -104,7 +104,8 @@ void supply_purge(const struct supply *supply)
 			continue;
 		struct key_store *store = vault_store(supply->vault, key->store, &error);
 
-		if (!store || store->discard(store, key->locator, &error))
+		if (store ? store->discard(store, key->locator, &error)
+			  : !vault_has_store(supply->vault, key->store))
 			state_drop_key(state, key);
 		else
 			log_warning("zone %s: key %u stays in its store: %s", site->label, key->tag,

@@ -9,14 +9,29 @@ struct open_store {
 	struct open_store *next;
 };
 
+static const struct token_settings *token_named(const struct vault *vault, const char *name)
+{
+	const struct token_settings *token = vault->tokens;
+
+	while (token && strcmp(token->name, name) != 0)
+		token = token->next;
+	return token;
+}
+
+bool vault_has_store(const struct vault *vault, const char *name)
+{
+	return !*name || token_named(vault, name);
+}
+
 static struct key_store *open_named(const struct vault *vault, const char *name,
 				    struct error *error)
 {
+	const struct token_settings *token = token_named(vault, name);
+
 	if (!*name)
 		return key_folder_open(vault->site);
-	for (const struct token_settings *token = vault->tokens; token; token = token->next)
-		if (strcmp(token->name, name) == 0)
-			return pkcs11_open(token, vault->site, error);
+	if (token)
+		return pkcs11_open(token, vault->site, error);
 	error_format(error,
 		     "key-store %s is no longer defined; keep it until its last key has left",
 		     name);

@@ -17,6 +17,9 @@ struct vault {
 /* `name` is that of a key-store, or "" for files. */
 struct key_store *vault_store(struct vault *vault, const char *name, struct error *error);
 
+/* True if the configuration still has it, whether or not it can be opened. */
+bool vault_has_store(const struct vault *vault, const char *name);
+
 /* The private key, once it has made a signature that its DNSKEY accepts. The vault owns it. */
 struct secret_key *vault_secret(struct vault *vault, const struct managed_key *key,
 				struct error *error);

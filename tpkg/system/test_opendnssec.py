@@ -72,7 +72,7 @@ def installation(lab, assay, hsm):
 <Adapters><Input>{transfers}</Input><Output><Adapter type="File">second.signed</Adapter></Output>
 </Adapters></Zone></ZoneList>""")
     return lab.write("conf.xml", f"""<Configuration><RepositoryList><Repository name="HSM">
-<Module>{MODULE}</Module><TokenLabel>{hsm.label}</TokenLabel><PIN>{hsm.pin}</PIN>
+<Module>{MODULE}</Module><TokenLabel>{hsm.label}</TokenLabel><PIN>{hsm.pin}</PIN><RequireBackup/>
 </Repository></RepositoryList><Common><PolicyFile>{folder}/kasp.xml</PolicyFile>
 <ZoneListFile>zonelist.xml</ZoneListFile></Common><Signer><WorkerThreads>4</WorkerThreads>
 <NotifyCommand>rndc reload %zone</NotifyCommand></Signer></Configuration>""")
@@ -82,6 +82,7 @@ def installation(lab, assay, hsm):
 def imported(lab, assay, hsm, installation):
     text = run(own("nsd-signer"), "import", installation).stdout
     assert hsm.pin not in text and "<NotifyCommand> is not carried over" in text
+    assert "<RequireBackup> is not carried over" in text
     lab.write("HSM.pin", hsm.pin).chmod(0o600)
     run(own("nsd-checkconf"), lab.write("imported.conf", text))
     assay.configure(text[text.index("key-store:"):])

@@ -13,6 +13,7 @@
 #include "sign/key_material.h"
 #include "sign/serial.h"
 #include "sign/status.h"
+#include "sign/supply.h"
 #include "tpkg/unit/files.h"
 #include "tpkg/unit/signed_zone.h"
 #include "util/calendar.h"
@@ -343,6 +344,71 @@ TEST(keys_that_are_all_still_to_come_are_not_replaced)
 	ck_assert_uint_eq(count_key_files(".key"), 0);
 }
 
+static const char *path_of_put_key(uint16_t tag)
+{
+	return arena_printf(&arena, "%s/Kexample.+013+%05u.key", scratch_path("xfrd.keys"), tag);
+}
+
+TEST(a_key_to_import_that_cannot_be_read_is_not_passed_over)
+{
+	const char *path = path_of_put_key(put_key(257, 13, NULL, 0));
+
+	put_key(256, 13, NULL, 0);
+	use_policy("");
+	use_input(1, HOUR, "");
+	ck_assert(!rename(path, scratch_path("away")) && !symlink(scratch_path("back"), path));
+	must_fail(SIGN_WHAT_IS_DUE, false, path);
+	scratch_file("back", "", 0);
+	must_fail(SIGN_WHAT_IS_DUE, false, "has no DNSKEY record");
+	ck_assert(!rename(scratch_path("away"), scratch_path("back")));
+	must_sign(SIGN_WHAT_IS_DUE);
+	ck_assert(count_at_apex(TYPE_DNSKEY) == 2 && !count_key_files(".key"));
+}
+
+TEST(a_key_for_sig0_is_not_imported)
+{
+	static const char sig0[] = "example. KEY 512 3 13 AAAA\n";
+	uint16_t tag = put_key(257, 13, NULL, 0);
+
+	scratch_file("xfrd.keys/Kexample.+013+00000.key", sig0, strlen(sig0));
+	start_signed("");
+	ck_assert_uint_eq(present_key(true)->tag, tag);
+}
+
+TEST(a_serial_file_that_has_grown_is_mended)
+{
+	static const char junk[64] = "junk";
+
+	start_signed("");
+	scratch_file(FOLDER "serial", junk, sizeof(junk));
+	must_sign(SIGN_CLEAR);
+	must_sign(SIGN_CLEAR);
+
+	uint32_t serial = zone->served->serial;
+
+	lose_zone_store();
+	use_policy("");
+	must_sign(SIGN_WHAT_IS_DUE);
+	ck_assert_uint_eq(zone->served->serial, serial + 1);
+}
+
+TEST(a_key_is_not_forgotten_while_its_token_cannot_be_opened)
+{
+	struct key_site site = site_for("example.");
+	struct token_settings token = {.name = "hsm", .module = scratch_path("absent.so")};
+	struct vault vault = {.site = &site, .tokens = &token};
+	struct sign_state state = {.key_count = 1, .keys = {{.store = "hsm", .locator = "00"}}};
+	struct sign_policy policy;
+	struct supply supply = {&vault, &state, &policy, NULL};
+
+	sign_policy_init(&policy);
+	supply_purge(&supply);
+	ck_assert_uint_eq(state.key_count, 1);
+	vault.tokens = NULL;
+	supply_purge(&supply);
+	ck_assert_uint_eq(state.key_count, 0);
+}
+
 TEST(a_list_of_keys_is_followed_and_can_be_taken_over)
 {
 	uint16_t tags[] = {put_key(257, 13, NULL, 0), put_key(256, 13, NULL, 0),
@@ -420,6 +486,17 @@ TEST(no_zone_name_leaves_the_folder_or_finds_another_zones_keys)
 		ck_assert(!strchr(make_in(&site, (struct numbers){0}).locator, '/'));
 		ck_assert_uint_eq(count_listed(&site), 1);
 	}
+}
+
+TEST(a_file_that_is_named_like_the_start_of_a_key_hides_none)
+{
+	struct key_site site = site_for("example.org.");
+
+	make_in(&site, (struct numbers){0});
+	scratch_file("xfrd.keys/zones/example.org./Kexample.key", "", 0);
+	scratch_file("xfrd.keys/zones/example.org./Ka-file-with-a-long-name-that-is-first.key", "",
+		     0);
+	ck_assert_uint_eq(count_listed(&site), 1);
 }
 
 TEST(a_new_key_has_no_tag_that_is_taken)
