@@ -111,8 +111,10 @@ static void judge_entry(struct audit *audit, key_bits signers)
 
 	if (!audit_policy_anchors_zone(audit->policy, audit->version->origin)) {
 		if (signers && entries && !(entries & signers))
-			FLAG_APEX(audit, RULE_DNSKEY_SIGNER, TYPE_DNSKEY,
-				  "no key with the SEP flag has a valid signature on the key set");
+			FLAG_APEX(
+				audit, RULE_DNSKEY_SIGNER, TYPE_DNSKEY,
+				"no key with the SEP flag has a valid signature on the key set; if "
+				"the parent's DS is for another key, make that a trust anchor");
 	} else if (!audit->is_signed) {
 		FLAG_APEX(audit, RULE_ANCHOR, TYPE_DNSKEY,
 			  "the zone has a trust anchor, but is not signed");

@@ -7,7 +7,7 @@ import dns.dnssec
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from auditing import ORIGIN, START, Bench, KnotSigner, drop, pick, sample, with_field
+from auditing import ORIGIN, START, Bench, KnotSigner, drop, graft, pick, sample, with_field
 from harness import peer, run
 
 TTL = 300
@@ -233,3 +233,46 @@ def test_old_signatures_must_outlast_a_key_that_was_swapped(b):
     last = only(new, 5, new)
     assert errors_of_last(b, [*start, (START + 2 * TTL - 1, last)]) == {"key-signs-early"}
     assert not errors_of_last(b, [*start, (START + 2 * TTL, last)])
+
+
+def test_a_ksk_is_revoked_once_caches_have_its_successor(b):
+    """RFC 5011: the successor stands by without signing."""
+    new = b.key("-k")
+    texts = [version(b, 1, (b.ksk, b.zsk)), version(b, 2, (b.ksk, b.zsk), b.dnskey(new))]
+    run("ldns-revoke", b.folder / f"{b.ksk}.key")
+    texts += [b.ldns(sample(serial=3), keys=(b.ksk, new, b.zsk)), version(b, 4, (new, b.zsk))]
+    assert " 385 3 " in pick(texts[2], ORIGIN, "DNSKEY").replace("\t", " ")
+    follow(b, [(START + step * TTL, text) for step, text in enumerate(texts)])
+
+
+def test_signatures_are_replaced_gradually(b):
+    new = b.key()
+    old = version(b, 2, (b.ksk, b.zsk), b.dnskey(new))
+    fresh = version(b, 3, (b.ksk, new), b.dnskey(b.zsk))
+    begun = graft(old, fresh, ORIGIN, "SOA")
+    follow(b, [(START, version(b, 1, (b.ksk, b.zsk))), (START, old), (START + TTL, begun),
+               (START + TTL + 1, graft(begun, fresh, "*", "A")), (START + TTL + 2, fresh),
+               (START + 2 * TTL + 2, version(b, 4, (b.ksk, new)))])
+
+
+def test_two_signers_take_turns_while_one_rolls_its_zsk(b):
+    """RFC 8901, model 2: each has its own KSK, and publishes the keys of the other."""
+    ksk, zsk, new = b.key("-k"), b.key(), b.key()
+    ours, theirs = (b.ksk, b.zsk), (ksk, zsk)
+    steps = [(0, ours, ()), (0, ours, theirs), (1, theirs, ours), (1, ours, (*theirs, new)),
+             (1, theirs, (*ours, new)), (2, (ksk, new), (*ours, zsk)), (2, ours, (*theirs, new)),
+             (3, (ksk, new), ours), (4, (ksk, new), ())]
+    follow(b, [(START + ttls * TTL, version(b, serial, signing, *map(b.dnskey, others)))
+               for serial, (ttls, signing, others) in enumerate(steps, 1)])
+
+
+def test_a_second_nsec3_chain_is_checked_once_it_is_served(b):
+    first, second = (b.ldns(sample("@ NSEC3PARAM 1 0 0 aa", "@ NSEC3PARAM 1 0 0 bb"),
+                            "-n", "-t", 0, "-s", salt) for salt in ("aa", "bb"))
+    gap = dns.dnssec.nsec3_hash("www.example.", "bb", 0, 1).lower() + ".example."
+    second = drop(second, gap, "NSEC3", "RRSIG NSEC3")
+    both = first + pick(second, "*", "NSEC3", "RRSIG NSEC3")
+    state = ("--state", b.folder / "state")
+    assert b.audit(both, *state).rules() == {"denial-unused"}
+    alone = graft(both, b.ldns(sample(), "-n", "-t", 0, "-s", "bb"), ORIGIN, "NSEC3PARAM")
+    assert "nsec3-missing" in b.audit(alone, *state, previous=both).rules("error")

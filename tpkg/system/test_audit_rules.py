@@ -350,6 +350,9 @@ SOUND = {
     "DNSKEY anchor": lambda b: b.audit(b.signed, anchor=f"example. DNSKEY {b.dnskey(b.ksk)}\n"),
     "another signer's keys": lambda b: signed_with(
         f"@ DNSKEY {b.dnskey(b.other)}", f"@ DNSKEY {b.dnskey(b.key('-k'))}")(b),
+    "an idle SEP key beside an anchor without the flag": lambda b: b.audit(
+        b.ldns(sample(f"@ DNSKEY {b.dnskey(b.ksk)}"), keys=(b.zsk,)),
+        anchor=f"example. DS {b.ds(b.zsk)}\n"),
     "a revoked key": revoked,
     "CDS and CDNSKEY": lambda b: signed_with(
         f"@ CDS {b.ds(b.ksk)}", f"@ CDNSKEY {b.dnskey(b.ksk)}")(b),
