@@ -243,6 +243,7 @@ static void serve(struct server *server, size_t index)
 	struct client client = {
 		.stream = request->transport != TRANSPORT_UDP,
 		.encrypted = transport_is_encrypted(request->transport),
+		.http = request->transport == TRANSPORT_HTTPS,
 		.keeps_alive =
 			request->transport == TRANSPORT_TCP || request->transport == TRANSPORT_TLS,
 		.ipv6 = address_family(request->client) == AF_INET6,

@@ -1,5 +1,7 @@
 #include "answer/reply.h"
 
+#include <sys/param.h>
+
 #include "store/zones.h"
 
 enum {
@@ -168,6 +170,18 @@ void reply_truncate(struct reply *reply)
 	reply->writer.flags |= FLAG_TC;
 }
 
+/* Padding never takes a reply beyond the client's EDNS size (RFC 7830, 4). */
+static void pad(struct reply *reply, size_t record)
+{
+	struct writer *writer = &reply->writer;
+	size_t most = MAX(reply->query->edns.udp_size, UDP_PLAIN_MAX);
+
+	if (!reply->client->http && most < reply->limit &&
+	    !writer_reserve(writer, reply->limit - most))
+		return;
+	edns_write_padding(writer, record, reply->client->trailer_size);
+}
+
 static void write_opt(struct reply *reply)
 {
 	struct writer *writer = &reply->writer;
@@ -193,7 +207,7 @@ static void write_opt(struct reply *reply)
 	    !edns_write_error(writer, record, reply->error_code, reply->error_text))
 		edns_write_error(writer, record, reply->error_code, NULL);
 	if (reply->client->encrypted && edns_asks_for_padding(&reply->query->edns))
-		edns_write_padding(writer, record, reply->client->trailer_size);
+		pad(reply, record);
 }
 
 size_t reply_finish(struct reply *reply)

@@ -29,6 +29,7 @@ struct zone;
 struct client {
 	bool stream;      /* TCP or the like: no limit but MESSAGE_MAX */
 	bool encrypted;   /* the reply is padded if the query was */
+	bool http;        /* the query's EDNS size means nothing (RFC 8484, 6) */
 	bool keeps_alive; /* the connection is one that RFC 7828 is about */
 	bool ipv6;
 	uint16_t trailer_size; /* room to leave after the finished reply, for a TSIG record */

@@ -104,7 +104,7 @@ def test_a_reply_is_padded_if_the_query_was_and_only_over_tls(service, assay):
     assay.start()
     with service.connect() as connection:
         for name in "www.example.", "large.example.", "nowhere.":
-            query = dns.message.make_query(name, "TXT", options=[PADDING])
+            query = dns.message.make_query(name, "TXT", payload=65535, options=[PADDING])
             assert len(exchange(connection, query)) % 468 == 0
             assert dns.edns.PADDING not in [o.otype for o in assay.ask(query, tcp=True).options]
             query.use_tsig(key.for_dnspython())
