@@ -140,6 +140,10 @@ static bool serve_notify(struct exchange *exchange)
 
 	if (!main || channel_backlog(main) > BACKLOG_MAX)
 		return false;
+	if (!query_is_internet(query)) {
+		reply_fail(&exchange->reply, RCODE_REFUSED, EDE_NOT_SUPPORTED, NULL);
+		return true;
+	}
 	exchange->reply.rcode = (uint8_t)notify_admit(query, &notify.from, &exchange->tsig,
 						      zone ? &zone->options->settings->xfr : NULL);
 	/* As in NSD, a refusal has AA only if the request had. */

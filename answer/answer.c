@@ -311,7 +311,7 @@ void answer_query(const struct lookup *lookup, struct reply *reply)
 		reply->rcode = RCODE_NOTIMP;
 	else if (query->class == CLASS_CH)
 		answer_chaos(reply);
-	else if (query->class != CLASS_IN && query->class != CLASS_ANY)
+	else if (!query_is_internet(query))
 		reply_fail(reply, RCODE_REFUSED, EDE_NOT_SUPPORTED, NULL);
 	else
 		answer_internet(lookup, reply);

@@ -78,6 +78,12 @@ struct query {
 	struct name name;
 };
 
+/* Whether it can be about one of our zones, which all have class IN. */
+static inline bool query_is_internet(const struct query *query)
+{
+	return query->class == CLASS_IN || query->class == CLASS_ANY;
+}
+
 /* False if the message deserves no reply at all: it is a response, or has no whole header. */
 bool query_parse(struct query *query, const uint8_t *message, size_t size);
 

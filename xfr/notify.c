@@ -167,7 +167,7 @@ static void on_reply(void *context, const uint8_t *message, size_t size)
 	unsigned rcode = peer_reply_rcode(&reply);
 
 	/* RFC 1996, 3.12: a secondary that does not know NOTIFY is not told again. */
-	if ((sound && rcode == RCODE_NOERROR) || rcode == RCODE_NOTIMP) {
+	if (sound && (rcode == RCODE_NOERROR || rcode == RCODE_NOTIMP)) {
 		finish(notice);
 		return;
 	}

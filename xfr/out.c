@@ -208,11 +208,6 @@ static size_t udp_limit(const struct request *request, const struct query *query
 	return MAX(limit, UDP_PLAIN_MAX);
 }
 
-static bool is_internet(const struct query *query)
-{
-	return query->class == CLASS_IN || query->class == CLASS_ANY;
-}
-
 static enum acl_verdict judge(const struct request *request, const struct tsig *tsig,
 			      const struct transfer_source *source)
 {
@@ -260,7 +255,7 @@ int transfer_serve(struct request *request, const struct query *query, struct ts
 {
 	bool over_udp = request->transport == TRANSPORT_UDP;
 
-	if (!is_internet(query))
+	if (!query_is_internet(query))
 		return RCODE_REFUSED;
 	if ((over_udp && query->type == TYPE_AXFR) || request->transport == TRANSPORT_HTTPS)
 		return RCODE_NOTIMP;
