@@ -344,6 +344,7 @@ static void request(struct fetch *fetch, uint16_t type, bool over_udp)
 		.ask = {.zone = zone->name, .type = type, .edns_size = fetch->plain ? 0 : UDP_SIZE},
 		.from = type == TYPE_IXFR ? secondary_base(zone) : 0,
 		.forced = zone->forced,
+		.over_udp = over_udp,
 		.size_limit = zone->settings->size_limit_xfr,
 		.wanted = is_wanted,
 		.sink = &fetch->options->sink,

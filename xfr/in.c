@@ -173,7 +173,8 @@ static bool is_usable(const struct transfer_in *in, const struct peer_reply *rep
 {
 	const struct header *header = &reply->header;
 
-	if (header->flags & FLAG_TC)
+	/* On a connection the bit is not read (RFC 5936, 2). */
+	if (in->over_udp && header->flags & FLAG_TC)
 		return error_set(error, "reply is truncated");
 	/* A primary may hide a transfer's size behind messages of mere padding (RFC 9103, 7.9). */
 	if (!header->counts[SECTION_ANSWER] && (!reply->is_padded || in->ask.type == TYPE_SOA))

@@ -28,6 +28,7 @@ struct transfer_in {
 	struct ask ask;
 	uint32_t from; /* of an IXFR */
 	bool forced;
+	bool over_udp;
 	uint64_t size_limit; /* of the messages; 0 for none */
 	/* Asked once, about the first SOA. */
 	bool (*wanted)(void *zone, uint32_t serial);
