@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "daemon/cookies.h"
 #include "daemon/monitor.h"
 #include "daemon/start/credentials.h"
 #include "daemon/xfrd/follower.h"
@@ -309,6 +310,15 @@ static struct secondaries *open_pool(struct xfrd *xfrd)
 	});
 }
 
+static void roll_cookie_secret(struct timer *timer)
+{
+	const struct xfrd *xfrd = CONTAINER_OF(timer, struct xfrd, cookie_timer);
+	int64_t next_ms = cookie_jar_roll(xfrd->mirror.from->cookies);
+
+	if (next_ms)
+		timer_start(timer, next_ms - loop_now_ms(), roll_cookie_secret);
+}
+
 void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
 {
 	struct hosting *hosting = from->hosting;
@@ -328,6 +338,7 @@ void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
 	xfrdfile_restore(&xfrd, setup->follows_crash);
 	for (size_t i = 0; i < hosting->count; i++)
 		start_zone(&xfrd, hosting->items[i]);
+	roll_cookie_secret(&xfrd.cookie_timer);
 	monitor_open(&xfrd, setup->metrics_sockets, setup->metrics_count);
 	xfrd_control_open(&xfrd, setup->control_sockets, setup->control_count,
 			  setup->control_path_count);
@@ -335,6 +346,7 @@ void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
 
 	loop_run();
 
+	timer_stop(&xfrd.cookie_timer);
 	xfrdfile_save(&xfrd);
 	control_close(xfrd.control);
 	scrapes_close(xfrd.scrapes);

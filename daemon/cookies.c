@@ -6,15 +6,25 @@
 #include <unistd.h>
 
 #include "daemon/paths.h"
+#include "net/loop.h"
 #include "util/file.h"
+#include "util/hash.h"
 #include "util/log.h"
 
 #define BLANKS " \t\r\n"
+
+/* For a secret of our own making, from RFC 7873, 7.1. */
+enum {
+	LIFETIME_MS = 24 * 3600 * 1000,
+	JITTER_MS = LIFETIME_MS / 5 * 2,
+	OVERLAP_MS = 150 * 1000,
+};
 
 /* The writer fills the slot that is not in use, so a reader never waits, even if it dies. */
 struct cookie_jar {
 	struct cookie_secrets slots[2];
 	atomic_uint current;
+	int64_t step_ms; /* when they next change by themselves; 0 if they are the operator's */
 };
 
 /* A secret a line, the active one first. */
@@ -70,10 +80,16 @@ static void take_configured(const struct cookie_options *options, struct cookie_
 			siphash_random_key(secrets->items[i]);
 }
 
+static int64_t end_of_life(void)
+{
+	return loop_now_ms() + LIFETIME_MS - (int64_t)(hash_random() % JITTER_MS);
+}
+
 /* A server that sends no cookies need not stop for a file that it cannot use. */
 static bool load(const struct cookie_options *options, const struct user *user,
-		 struct cookie_secrets *secrets, struct error *error)
+		 struct cookie_jar *jar, struct error *error)
 {
+	struct cookie_secrets *secrets = &jar->slots[0];
 	bool sound =
 		!options->secret_file || read_as_either(options->secret_file, user, secrets, error);
 
@@ -81,11 +97,13 @@ static bool load(const struct cookie_options *options, const struct user *user,
 		return false;
 	if (!sound)
 		log_warning("%s", error->text);
-	if (!sound || !secrets->count)
+	if (!sound || !secrets->count) {
 		take_configured(options, secrets);
-	else if (options->secret)
+		jar->step_ms = options->secret ? 0 : end_of_life();
+	} else if (options->secret) {
 		log_notice("the cookie secrets in %s take the place of cookie-secret:",
 			   options->secret_file);
+	}
 	return true;
 }
 
@@ -99,7 +117,7 @@ struct cookie_jar *cookie_jar_open(const struct options *options, const struct u
 		error_format_errno(error, "cannot map memory for the cookie secrets");
 		return NULL;
 	}
-	if (load(&options->server.cookies, user, &jar->slots[0], error))
+	if (load(&options->server.cookies, user, jar, error))
 		return jar;
 	cookie_jar_close(jar);
 	return NULL;
@@ -129,6 +147,30 @@ static void put(struct cookie_jar *jar, const struct cookie_secrets *secrets)
 	atomic_store(&jar->current, spare);
 }
 
+static void step(struct cookie_jar *jar)
+{
+	struct cookie_secrets secrets = *cookie_jar_secrets(jar);
+
+	if (secrets.count == COOKIE_SECRETS_MAX) {
+		secrets.count = 1;
+		jar->step_ms = end_of_life();
+	} else {
+		secrets.count = COOKIE_SECRETS_MAX;
+		memcpy(secrets.items[COOKIE_STAGING], secrets.items[COOKIE_ACTIVE],
+		       COOKIE_SECRET_SIZE);
+		siphash_random_key(secrets.items[COOKIE_ACTIVE]);
+		jar->step_ms = loop_now_ms() + OVERLAP_MS;
+	}
+	put(jar, &secrets);
+}
+
+int64_t cookie_jar_roll(struct cookie_jar *jar)
+{
+	if (jar->step_ms && jar->step_ms <= loop_now_ms())
+		step(jar);
+	return jar->step_ms;
+}
+
 bool cookie_jar_save(struct cookie_jar *jar, const struct options *options,
 		     const struct cookie_secrets *secrets, struct error *error)
 {
@@ -145,7 +187,9 @@ bool cookie_jar_save(struct cookie_jar *jar, const struct options *options,
 	bool ok = file_replace_private(jailed_path(options, path), text.data, text.size, error);
 
 	buffer_free(&text);
-	if (ok)
-		put(jar, secrets);
-	return ok || error_prefix(error, "cookie-secret-file");
+	if (!ok)
+		return error_prefix(error, "cookie-secret-file");
+	jar->step_ms = 0;
+	put(jar, secrets);
+	return true;
 }

@@ -25,7 +25,13 @@ void cookie_jar_seal(struct cookie_jar *jar);
 /* There is always an active one. Ask again for each use. */
 const struct cookie_secrets *cookie_jar_secrets(const struct cookie_jar *jar);
 
-/* Writes the file, and only then changes the secrets. */
+/*
+ * Replaces a secret of our own making that is due, and soon after drops the old one. Returns the
+ * loop_now_ms() at which to call again, or 0 if the secrets are the operator's.
+ */
+int64_t cookie_jar_roll(struct cookie_jar *jar);
+
+/* Writes the file, and only then changes the secrets, which from then on are the operator's. */
 bool cookie_jar_save(struct cookie_jar *jar, const struct options *options,
 		     const struct cookie_secrets *secrets, struct error *error);
 

@@ -27,6 +27,7 @@ struct xfrd {
 
 	const char *state_path; /* NULL if the state is not kept */
 	struct timer state_timer;
+	struct timer cookie_timer;
 };
 
 /* For a zone that is a secondary, or has a candidate. */

@@ -15,7 +15,8 @@ both_ways = pytest.mark.parametrize("jump", [YEAR, -YEAR], ids=["forward", "back
 class JumpingClock:
     def __init__(self, lab: Lab, server: Assay) -> None:
         self.offset = 0
-        self._file = lab.write("offset", "\0" * 8)
+        self._passed = 0
+        self._file = lab.write("offset", "\0" * 16)
         server.preload(Path(__file__).with_suffix(".c"), JUMPING_CLOCK=self._file)
 
     def set(self, offset: int) -> None:
@@ -23,6 +24,13 @@ class JumpingClock:
         self.offset = offset
         with self._file.open("r+b") as file:
             file.write(struct.pack("q", offset))
+
+    def let_pass(self, seconds: int) -> None:
+        """For timers only, which notice when their process next wakes."""
+        self._passed += seconds
+        with self._file.open("r+b") as file:
+            file.seek(8)
+            file.write(struct.pack("q", self._passed))
 
     def now(self) -> float:
         return time.time() + self.offset
