@@ -34,7 +34,7 @@ struct nsd {
 	struct census census;
 	struct warden warden;
 
-	bool follows_crash; /* the last daemon on this store did not stop in good order */
+	bool follows_crash; /* the last xfrd on this store did not stop in good order */
 	enum phase phase;
 	struct timer phase_timer;
 	struct timer tidy_timer;

@@ -319,7 +319,7 @@ static void roll_cookie_secret(struct timer *timer)
 		timer_start(timer, next_ms - loop_now_ms(), roll_cookie_secret);
 }
 
-void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
+bool xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
 {
 	struct hosting *hosting = from->hosting;
 	struct xfrd xfrd = {
@@ -347,11 +347,13 @@ void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup)
 	loop_run();
 
 	timer_stop(&xfrd.cookie_timer);
-	xfrdfile_save(&xfrd);
+	bool saved = xfrdfile_save(&xfrd);
+
 	control_close(xfrd.control);
 	scrapes_close(xfrd.scrapes);
 	/* This aborts the running transfers, which leaves no torn updates behind. */
 	for (size_t i = 0; i < hosting->count; i++)
 		if (secondary_of(hosting->items[i]))
 			secondary_free(secondary_of(hosting->items[i]));
+	return saved;
 }

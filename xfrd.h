@@ -26,7 +26,7 @@ struct xfrd_setup {
 	bool follows_crash; /* a NOTIFY may have been acknowledged and then lost */
 };
 
-/* The whole life of the process. */
-void xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup);
+/* The whole life of the process. False if it leaves the xfrdfile behind what it knew. */
+bool xfrd_main(const struct inheritance *from, const struct xfrd_setup *setup);
 
 #endif

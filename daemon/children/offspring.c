@@ -108,7 +108,8 @@ static void live_as_xfrd(const struct resident *resident, const struct inheritan
 		.follows_crash = nsd->follows_crash || resident->started_ms,
 	};
 
-	xfrd_main(from, &setup);
+	if (!xfrd_main(from, &setup))
+		_exit(EXIT_FAILURE);
 }
 
 static void take_name(const struct resident *resident)

@@ -2,6 +2,7 @@
 
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "daemon/children/offspring.h"
@@ -12,7 +13,9 @@
 
 enum {
 	RESTART_GAP_MS = 250,
-	WATCHDOG_MS = 10000
+	WATCHDOG_MS = 10000,
+	IDLE_SECONDS = 5,
+	XFRD_STALLED_SECONDS = 30 /* it syncs files, and its transfers would die with it */
 };
 
 static const char *const kind_names[] = {"xfrd", "server", "verify server", "dnstap collector"};
@@ -23,6 +26,27 @@ static bool holds_up(const struct resident *resident, const struct barrier *barr
 	       resident->synced < barrier->number;
 }
 
+static void end_unresponsive(const struct resident *resident)
+{
+	log_error("%s %d does not respond, and is killed", kind_names[resident->kind],
+		  (int)resident->pid);
+	kill(resident->pid, SIGKILL);
+}
+
+/* One that is busy uses CPU time, and one that is only idle answers. */
+static void on_beat(struct pulse *pulse)
+{
+	const struct resident *resident = CONTAINER_OF(pulse, struct resident, pulse);
+	const uint64_t *barrier = &resident->nsd->residents.last_barrier;
+	unsigned patience =
+		resident->kind == RESIDENT_XFRD ? XFRD_STALLED_SECONDS : STALLED_SECONDS;
+
+	if (pulse->still == IDLE_SECONDS)
+		ipc_send(resident->channel, IPC_SYNC, NULL, barrier, sizeof(*barrier));
+	else if (pulse->still == IDLE_SECONDS + patience)
+		end_unresponsive(resident);
+}
+
 static void on_watchdog(struct timer *timer)
 {
 	struct residents *residents = CONTAINER_OF(timer, struct residents, watchdog);
@@ -31,11 +55,8 @@ static void on_watchdog(struct timer *timer)
 	for (size_t i = 0; first && i < residents->count; i++) {
 		const struct resident *resident = &residents->items[i];
 
-		if (holds_up(resident, first) && resident->pid) {
-			log_error("%s %d does not respond, and is killed",
-				  kind_names[resident->kind], (int)resident->pid);
-			kill(resident->pid, SIGKILL);
-		}
+		if (holds_up(resident, first) && resident->pid)
+			end_unresponsive(resident);
 	}
 }
 
@@ -74,6 +95,7 @@ static void on_message(void *context, uint32_t type, struct cursor *payload, int
 	struct nsd *nsd = resident->nsd;
 	struct ipc_message message;
 
+	resident->pulse.still = 0;
 	if (descriptor >= 0)
 		close(descriptor);
 	if (!ipc_parse(payload, &message))
@@ -120,6 +142,7 @@ static void start(struct resident *resident)
 	resident->pid = pid;
 	resident->channel = channel_open(channel, &handler, resident);
 	resident->synced = resident->nsd->residents.last_barrier;
+	pulse_start(&resident->pulse, pid, on_beat);
 }
 
 static void on_restart(struct timer *timer)
@@ -214,6 +237,9 @@ bool residents_reap(struct nsd *nsd, pid_t pid, int status)
 			log_error("%s %d died unexpectedly, restarting: it %s",
 				  kind_names[resident->kind], (int)pid,
 				  process_status_text(status).text);
+		if (resident->kind == RESIDENT_XFRD)
+			nsd->follows_crash = !WIFEXITED(status) || WEXITSTATUS(status);
+		pulse_stop(&resident->pulse);
 		resident->pid = 0;
 		resident->is_replaced = false;
 		restart_if_gone(resident);

@@ -1,6 +1,7 @@
 /*
  * The children that stay: the servers, the verify server and xfrd. Each is forked with main's
  * zones as they are and told of every change from then on, so one that dies is simply forked again.
+ * One that is frozen is killed.
  */
 #ifndef DAEMON_CHILDREN_RESIDENTS_H
 #define DAEMON_CHILDREN_RESIDENTS_H
@@ -8,6 +9,7 @@
 #include <sys/queue.h>
 
 #include "daemon/hosted.h"
+#include "daemon/updates/pulse.h"
 
 struct nsd;
 
@@ -28,6 +30,7 @@ struct resident {
 	int64_t started_ms;
 	bool is_replaced; /* it was told to end */
 	struct timer restart;
+	struct pulse pulse;
 };
 
 static inline bool resident_is_server(const struct resident *resident)

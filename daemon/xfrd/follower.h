@@ -52,7 +52,7 @@ void xfrd_notify(struct xfrd *xfrd, const struct hosted *zone);
  * long. With `all_due`, none waits for its refresh time.
  */
 void xfrdfile_restore(struct xfrd *xfrd, bool all_due);
-void xfrdfile_save(struct xfrd *xfrd);
+bool xfrdfile_save(struct xfrd *xfrd);
 void xfrdfile_changed(void *context, bool urgent);
 
 /* daemon/xfrd/control.c: the control channel, and what main reports for clients that wait. */

@@ -104,7 +104,7 @@ void xfrdfile_restore(struct xfrd *xfrd, bool all_due)
 		timer_start(&xfrd->state_timer, 0, on_save_due);
 }
 
-void xfrdfile_save(struct xfrd *xfrd)
+bool xfrdfile_save(struct xfrd *xfrd)
 {
 	struct buffer file = {0};
 	struct zone_state state;
@@ -112,7 +112,7 @@ void xfrdfile_save(struct xfrd *xfrd)
 
 	timer_stop(&xfrd->state_timer);
 	if (!xfrd->state_path)
-		return;
+		return true;
 	state_begin(&file);
 	for (size_t i = 0; i < xfrd->hosting->count; i++) {
 		const struct secondary *secondary = secondary_of(xfrd->hosting->items[i]);
@@ -123,9 +123,10 @@ void xfrdfile_save(struct xfrd *xfrd)
 		}
 	}
 	if (state_write(&file, xfrd->state_path, &error))
-		return;
+		return true;
 	log_error("%s", error.text);
 	timer_start(&xfrd->state_timer, RETRY_MS, on_save_due);
+	return false;
 }
 
 void xfrdfile_changed(void *context, bool urgent)
