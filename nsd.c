@@ -297,8 +297,8 @@ static bool run(struct nsd *nsd, struct error *error)
 		monitor_start_log(nsd);
 		loop_run();
 		monitor_end_log(nsd);
-		store_note_running(&nsd->store, false);
-		store_settle(&nsd->store);
+		warden_finish(nsd);
+		store_note_running(&nsd->store, nsd->follows_crash);
 	}
 	for (size_t i = 0; i < COUNT_OF(signals); i++)
 		watch_free(signals[i]);

@@ -68,7 +68,8 @@ struct pack *packs_map(struct packs *packs, uint64_t id, int file, bool *damaged
 	}
 	struct pack *pack = xmalloc(sizeof(*pack));
 
-	*pack = (struct pack){.id = id, .set = packs, .data = data, .size = cursor.size};
+	*pack = (struct pack){
+		.id = id, .set = packs, .data = data, .size = cursor.size, .inode = status.st_ino};
 	table_add(&packs->by_id, pack);
 	return pack_retain(pack);
 }

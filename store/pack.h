@@ -26,6 +26,7 @@ struct pack {
 	struct packs *set;
 	const uint8_t *data;
 	size_t size;
+	uint64_t inode;
 	size_t live_size; /* of the blobs that are open */
 	size_t references;
 	bool faulty;   /* its file is no longer what was mapped */

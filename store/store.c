@@ -44,7 +44,7 @@ static bool take_lock(struct store *store, const char *path, struct error *error
 	for (int tries = 0; flock(store->lock, LOCK_EX | LOCK_NB) != 0; tries++) {
 		if (errno != EWOULDBLOCK)
 			return error_errno(error, "cannot lock %s", path);
-		if (tries == LOCK_TRIES)
+		if (tries == LOCK_TRIES || store->was_locked)
 			return error_set(error, "another daemon is using it");
 		usleep(LOCK_PAUSE_US);
 	}
@@ -73,6 +73,7 @@ bool store_lock(struct store *store, struct error *error)
 		  (!is_new || file_sync_parent(store->folder, error));
 
 	free(path);
+	store->was_locked |= ok;
 	return ok || error_prefix(error, "cannot use the zone store %s (zonestore: sets another)",
 				  store->folder);
 }
@@ -82,6 +83,8 @@ static bool holds_folder(const struct store *store)
 	struct stat held;
 	struct stat named;
 
+	if (!store->was_locked)
+		return true;
 	if (stat(store->folder, &named) != 0)
 		return errno != ENOENT;
 	return fstat(store->folder_lock, &held) == 0 && held.st_dev == named.st_dev &&
@@ -101,9 +104,13 @@ bool store_keep_folder(struct store *store, struct error *error)
 {
 	if (holds_folder(store))
 		return true;
-	if (store->folder_lock >= 0)
+	if (store->folder_lock >= 0) {
 		log_error("%s was removed or replaced while in use", store->folder);
+		/* Our children share it, and would lock us out if the folder came back. */
+		flock(store->lock, LOCK_UN);
+	}
 	unlock(store);
+	store->ledger.needs_rewrite = true;
 	if (!store_lock(store, error)) {
 		unlock(store);
 		return false;
@@ -138,11 +145,24 @@ void store_remove_pack(struct store *store, uint64_t id)
 		buffer_u64(&store->spared, id);
 		return;
 	}
+	if (!holds_folder(store))
+		return;
 	char *path = store_pack_path(store, id);
 
 	if (unlink(path) != 0 && errno != ENOENT)
 		log_warning("cannot remove %s: %s", path, strerror(errno));
 	free(path);
+}
+
+bool store_restore_pack(const struct store *store, const struct pack *pack, struct error *error)
+{
+	char *path = store_pack_path(store, pack->id);
+	bool ok = file_replace_private(path, pack->data, pack->size, error);
+
+	if (ok)
+		chmod(path, 0640);
+	free(path);
+	return ok;
 }
 
 static int compare_ids(const void *left, const void *right)
@@ -283,6 +303,8 @@ bool store_commit(struct store *store, const struct ledger_batch *batch, struct 
 	struct ledger *ledger = &store->ledger;
 	bool bloated = ledger->entries > 2 * store->zones->table.count + LEDGER_SLACK;
 
+	if (!store_keep_folder(store, error))
+		return false;
 	if ((ledger->needs_rewrite || bloated) && !rewrite_ledger(store, error))
 		return false;
 	if (ledger_append(ledger, batch, error))
@@ -296,6 +318,8 @@ void store_settle(struct store *store)
 {
 	struct error error;
 
+	if (!holds_folder(store))
+		return;
 	if (!store->ledger.needs_rewrite && !ledger_mark(&store->ledger, &error))
 		log_error("%s", error.text);
 	if (store->ledger.needs_rewrite && !rewrite_ledger(store, &error))

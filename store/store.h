@@ -22,6 +22,7 @@ struct store {
 	char *folder;
 	int lock;
 	int folder_lock; /* for when somebody removes the lock's file */
+	bool was_locked;
 	struct zones *zones;
 	struct ledger ledger;
 	struct packs packs;
@@ -48,7 +49,10 @@ void store_init(struct store *store, const char *folder, struct zones *zones);
 /* Creates the folder if need be, and takes its lock. Children hold it with their `lock`. */
 bool store_lock(struct store *store, struct error *error);
 
-/* Does that again if the folder was removed or replaced since. */
+/*
+ * Does that again if the folder was removed or replaced since. Until it succeeds, the ledger is not
+ * written and no pack is removed, as they may be another daemon's.
+ */
 bool store_keep_folder(struct store *store, struct error *error);
 
 /*
@@ -86,6 +90,9 @@ void store_settle(struct store *store);
 /* Release with free(). */
 char *store_pack_path(const struct store *store, uint64_t id);
 void store_remove_pack(struct store *store, uint64_t id);
+
+/* Writes the file of a mapped pack anew, in place of whatever has its name. */
+bool store_restore_pack(const struct store *store, const struct pack *pack, struct error *error);
 
 /* The numbered file of a store's folder that has this extension. Release with free(). */
 char *store_file_path(const char *folder, uint64_t id, const char *extension);

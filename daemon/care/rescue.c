@@ -1,6 +1,7 @@
 #include "daemon/care/rescue.h"
 
 #include <stdlib.h>
+#include <sys/queue.h>
 #include <unistd.h>
 
 #include "gate/save.h"
@@ -64,15 +65,19 @@ void rescue_remains(struct store *store, struct version *remains)
 }
 
 struct attempt {
+	LIST_ENTRY(attempt) link;
 	struct timer timer;
 	const struct store *store;
 	struct version *version;
 };
 
+static LIST_HEAD(, attempt) attempts;
+
 static void on_retry(struct timer *timer)
 {
 	struct attempt *attempt = CONTAINER_OF(timer, struct attempt, timer);
 
+	LIST_REMOVE(attempt, link);
 	rescue_or_retry(attempt->store, attempt->version);
 	version_release(attempt->version);
 	free(attempt);
@@ -88,5 +93,16 @@ void rescue_or_retry(const struct store *store, struct version *version)
 
 	log_error("%s; they are lost if nsd stops before a further attempt succeeds", error.text);
 	*attempt = (struct attempt){.store = store, .version = version_retain(version)};
+	LIST_INSERT_HEAD(&attempts, attempt, link);
 	timer_start(&attempt->timer, RETRY_MS, on_retry);
+}
+
+void rescue_finish(void)
+{
+	struct error error;
+
+	for (const struct attempt *attempt = LIST_FIRST(&attempts); attempt;
+	     attempt = LIST_NEXT(attempt, link))
+		if (!rescue_updates(attempt->store->folder, attempt->version, &error))
+			log_error("%s; they are lost", error.text);
 }

@@ -13,6 +13,9 @@ bool rescue_updates(const char *store_folder, struct version *version, struct er
 /* The same in main, which on failure holds on to the version and keeps trying. */
 void rescue_or_retry(const struct store *store, struct version *version);
 
+/* At a stop: the last try for each of those. */
+void rescue_finish(void);
+
 /* For what is left of a damaged version, which is saved whatever it holds. */
 void rescue_remains(struct store *store, struct version *remains);
 

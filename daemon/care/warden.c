@@ -10,16 +10,19 @@
 #include <sysexits.h>
 #include <unistd.h>
 
+#include "daemon/care/rescue.h"
 #include "daemon/care/upkeep.h"
 #include "daemon/updates/errands.h"
 #include "daemon/updates/publish.h"
 #include "daemon/zones/consumers.h"
+#include "daemon/zones/listed.h"
 #include "daemon/zones/roster.h"
 #include "nsd.h"
 #include "util/log.h"
 
 enum {
-	ROUND_MS = 5000
+	ROUND_MS = 5000,
+	RESTING_ROUNDS = 5
 };
 
 static struct {
@@ -46,12 +49,22 @@ static void on_bus_error(int number, siginfo_t *info, void *unused)
 }
 /* NOLINTEND(bugprone-signal-handler,cert-sig30-c) */
 
+/* The mapping is then all that is left of it. */
+static bool is_gone(const struct pack *pack, const char *path)
+{
+	struct stat status;
+
+	return stat(path, &status) == 0 ? status.st_ino != pack->inode : errno == ENOENT;
+}
+
 static const char *fault_of(const struct pack *pack, const char *path, bool reads)
 {
 	struct stat status;
 
 	if (stat(path, &status) != 0)
 		return errno == ENOENT ? "was removed" : NULL;
+	if (status.st_ino != pack->inode)
+		return "was replaced";
 	if ((size_t)status.st_size < pack->size)
 		return "was cut short";
 	return reads && !pack_header_intact(pack) ? "is damaged" : NULL;
@@ -137,22 +150,52 @@ static void mend_all(struct nsd *nsd)
 		upkeep_zone(nsd, nsd->hosting.items[i]);
 }
 
+/* False if the folder is not ours to write to. */
+static bool keep_folder(struct nsd *nsd)
+{
+	struct error error;
+	bool ours = store_keep_folder(&nsd->store, &error);
+
+	if (!ours)
+		log_error("%s", error.text);
+	return ours;
+}
+
+/* A start drops the versions of the members that the list lacks. */
+static bool keep_members(struct nsd *nsd)
+{
+	struct error error;
+
+	if (!nsd->hosting.lists[SOURCE_CATALOG].lines ||
+	    listed_tidy(&nsd->hosting, SOURCE_CATALOG, &error))
+		return true;
+	log_error("%s", error.text);
+	return false;
+}
+
+static bool settle(struct nsd *nsd)
+{
+	store_settle(&nsd->store);
+	return keep_members(nsd) && !nsd->store.ledger.needs_rewrite;
+}
+
 static void on_round(struct timer *timer)
 {
 	struct nsd *nsd = CONTAINER_OF(timer, struct nsd, warden.round);
 	bool reads = nsd->warden.has_suspicion || bus_errors.has_struck;
-	struct error error;
 
 	if (nsd->phase == PHASE_STOPPING)
 		return;
-	if (!store_keep_folder(&nsd->store, &error))
-		log_error("%s", error.text);
+	bool ours = keep_folder(nsd);
+
 	if (retire_faulty_packs(&nsd->store, reads) || reads)
 		mend_all(nsd);
 	nsd->warden.has_suspicion = false;
 	bus_errors.has_struck = false;
-	if (!nsd->store.ledger.needs_rewrite)
-		store_settle(&nsd->store);
+	if (nsd->warden.rest)
+		nsd->warden.rest--;
+	else if (ours && !settle(nsd))
+		nsd->warden.rest = RESTING_ROUNDS;
 	timer_start(timer, ROUND_MS, on_round);
 }
 
@@ -203,6 +246,32 @@ void warden_start(struct nsd *nsd)
 	for (size_t position = 0; (pack = table_next(&nsd->store.packs.by_id, &position));)
 		warden_watch_pack(nsd, pack->id);
 	timer_start(&nsd->warden.round, ROUND_MS, on_round);
+}
+
+static void restore_packs(const struct store *store)
+{
+	const struct pack *pack;
+	struct error error;
+
+	for (size_t position = 0; (pack = table_next(&store->packs.by_id, &position));) {
+		char *path = store_pack_path(store, pack->id);
+
+		if (is_gone(pack, path)) {
+			log_error("%s was removed or replaced while in use", path);
+			if (!store_restore_pack(store, pack, &error))
+				log_error("%s", error.text);
+		}
+		free(path);
+	}
+}
+
+void warden_finish(struct nsd *nsd)
+{
+	if (!nsd->options->server.zonestore || !keep_folder(nsd))
+		return;
+	restore_packs(&nsd->store);
+	settle(nsd);
+	rescue_finish();
 }
 
 void warden_watch_pack(struct nsd *nsd, uint64_t id)

@@ -23,6 +23,7 @@ struct warden {
 	struct watch *watch;
 	struct timer round;
 	bool has_suspicion; /* the next round reads every version */
+	unsigned rest;      /* rounds until a ledger that could not be written is tried again */
 };
 
 /* Before any pack is mapped. */
@@ -32,6 +33,9 @@ void warden_free(struct nsd *nsd);
 /* After recovery, and then for each pack that is mapped. */
 void warden_start(struct nsd *nsd);
 void warden_watch_pack(struct nsd *nsd, uint64_t id);
+
+/* At a stop, when no child is left to copy anything: writes back what the store has lost. */
+void warden_finish(struct nsd *nsd);
 
 /* After a chore of the zone has failed, which may be for damage that nothing has told of. */
 void warden_check_zone(struct nsd *nsd, const struct hosted *zone);
