@@ -61,6 +61,17 @@ static void on_pause_over(struct timer *timer)
 	timer_start(timer, (int64_t)nsd->options->server.xfrd_reload_timeout * 1000, on_pause_over);
 }
 
+void intake_review_pause(struct nsd *nsd)
+{
+	struct timer *pause = &nsd->schedule.pause;
+	int64_t most_ms = (int64_t)nsd->options->server.xfrd_reload_timeout * 1000;
+
+	if (most_ms < 0)
+		timer_stop(pause);
+	else if (timer_running(pause) ? timer_left_ms(pause) > most_ms : nsd->schedule.updates_held)
+		timer_start(pause, most_ms, on_pause_over);
+}
+
 void intake_update(struct nsd *nsd, struct hosted *zone, const struct update *update)
 {
 	struct schedule *schedule = &nsd->schedule;

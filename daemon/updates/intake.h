@@ -9,6 +9,9 @@ struct nsd;
 /* It is whole in the difffile, and is applied as soon as `xfrd-reload-timeout` allows. */
 void intake_update(struct nsd *nsd, struct hosted *zone, const struct update *update);
 
+/* After a reconfig: no update waits longer than the new `xfrd-reload-timeout` asks. */
+void intake_review_pause(struct nsd *nsd);
+
 /*
  * Applies the waiting updates of a zone, or with NULL of all zones, and with `files` checks their
  * zone files. Unless `ticket_id` is 0, xfrd is told each verdict and then the end.

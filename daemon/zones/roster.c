@@ -6,6 +6,7 @@
 #include "daemon/care/upkeep.h"
 #include "daemon/care/watchman.h"
 #include "daemon/updates/errands.h"
+#include "daemon/updates/intake.h"
 #include "daemon/zones/consumers.h"
 #include "gate/verdicts.h"
 #include "nsd.h"
@@ -120,6 +121,7 @@ void roster_adopt(struct nsd *nsd, struct options *next)
 	buffer_free(&copy);
 	hosting_adopt(&nsd->hosting, next, on_change, nsd);
 	nsd->schedule.queues[LANE_VERIFIED].limit = nsd->options->verify.verifier_count;
+	intake_review_pause(nsd);
 	schedule_poke(nsd);
 }
 
