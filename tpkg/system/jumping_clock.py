@@ -36,15 +36,24 @@ class JumpingClock:
         return time.time() + self.offset
 
 
+def _under_libfaketime(server: Assay, *variables: str) -> None:
+    [library] = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+    server.launcher = ["env", f"LD_PRELOAD={library}", "NO_FAKE_STAT=1", *variables]
+
+
+def hasten(server: Assay, factor: int) -> None:
+    """All of the daemon's clocks and timers run that many times as fast."""
+    _under_libfaketime(server, f"FAKETIME=+0 x{factor}", "FAKETIME_DONT_FAKE_MONOTONIC=0")
+
+
 class FakeTime:
     """The same through libfaketime, as users do it. The library opens its file at every call."""
 
     def __init__(self, lab: Lab, server: Assay) -> None:
-        [library] = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
         self._lab = lab
         self._file = lab.write("faketime", "+0\n")
-        server.launcher = ["env", f"LD_PRELOAD={library}", f"FAKETIME_TIMESTAMP_FILE={self._file}",
-                           "FAKETIME_NO_CACHE=1", "DONT_FAKE_MONOTONIC=1", "NO_FAKE_STAT=1"]
+        _under_libfaketime(server, f"FAKETIME_TIMESTAMP_FILE={self._file}", "FAKETIME_NO_CACHE=1",
+                           "DONT_FAKE_MONOTONIC=1")
 
     def set(self, moment: str) -> None:
         """Such as "+3600" or "2077-01-02 03:04:05"."""
