@@ -26,6 +26,15 @@ const struct shelved *order_subject(const struct order *order, const struct stan
 	return NULL;
 }
 
+bool order_overrides_gate(const struct order *order, const struct standing *standing)
+{
+	struct error ignored;
+	const struct shelved *subject = order_subject(order, standing, &ignored);
+
+	return order->kind != ORDER_SIGN &&
+	       !(order->kind == ORDER_APPROVE && subject && subject->state == SHELVED_HELD);
+}
+
 struct version *shelved_open(const struct shelved *shelved, struct error *error)
 {
 	if (shelved->parts.blobs[PART_BASE] && parts_intact(&shelved->parts))

@@ -6,7 +6,7 @@
 #include "store/standing.h"
 
 enum order_kind {
-	ORDER_APPROVE,  /* publish the candidate, whatever the gate said */
+	ORDER_APPROVE,  /* publish the candidate: a refused one, whatever the gate said */
 	ORDER_REJECT,   /* refuse it, also if the same contents come again */
 	ORDER_ROLLBACK, /* serve the previous version, and reject the present one */
 	ORDER_DIFF,
@@ -27,6 +27,9 @@ struct order {
 /* The version that the order is about, or NULL if it does not fit the zone as it stands. */
 const struct shelved *order_subject(const struct order *order, const struct standing *standing,
 				    struct error *error);
+
+/* An approval overrides a refusal, but not what has gone wrong since a candidate passed. */
+bool order_overrides_gate(const struct order *order, const struct standing *standing);
 
 /* Checks the version against its checksums, and opens it. */
 struct version *shelved_open(const struct shelved *shelved, struct error *error);

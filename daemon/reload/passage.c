@@ -17,14 +17,10 @@ static const struct audit_policy *policy_for(const struct hosted *zone)
 	return &fallback;
 }
 
-/* An approval overrides a refusal, but not what has gone wrong since a candidate passed. */
 static bool overrides_audit(const struct errand *errand)
 {
-	const struct shelved *candidate =
-		standing_annex(&errand->zone->standing)->shelves[SHELF_CANDIDATE];
-
-	return errand_overrules(errand) && !(errand->order.kind == ORDER_APPROVE && candidate &&
-					     candidate->state == SHELVED_HELD);
+	return errand->task == TASK_ORDER &&
+	       order_overrides_gate(&errand->order, &errand->zone->standing);
 }
 
 static struct judge judge_for(const struct errand *errand)

@@ -25,8 +25,7 @@ static bool needs_verifier(const struct work *work, enum task task)
 	if (!options_verifier(work->zone->options))
 		return false;
 	if (task == TASK_ORDER)
-		return work->tracks[FOREGROUND].orders &&
-		       work->tracks[FOREGROUND].orders->order.kind == ORDER_SIGN;
+		return work_order_needs_verifier(work);
 	return task == TASK_SIGN || task == TASK_AMEND ||
 	       (task == TASK_APPLY && !work_verified_run(work));
 }

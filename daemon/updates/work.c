@@ -36,6 +36,14 @@ size_t work_verified_run(const struct work *work)
 	return 0;
 }
 
+bool work_order_needs_verifier(const struct work *work)
+{
+	const struct claim *first = work->tracks[FOREGROUND].orders;
+
+	return first && options_verifier(work->zone->options) &&
+	       !order_overrides_gate(&first->order, &work->zone->standing);
+}
+
 struct work *work_for(struct nsd *nsd, struct hosted *zone)
 {
 	if (!zone->work) {
@@ -150,6 +158,26 @@ static void prune(struct work *work)
 	}
 }
 
+static bool has_overruling(const struct claim *orders)
+{
+	while (orders && orders->order.kind == ORDER_SIGN)
+		orders = orders->next;
+	return orders != NULL;
+}
+
+/* A rollback or a rejection must not wait behind a verifier, which may never end. */
+static void drop_overtaken_orders(struct work *work)
+{
+	struct outcome dropped = {.verdict = VERDICT_STALE,
+				  .reason = "a later command came before the verifier had ended"};
+	struct track *track = &work->tracks[FOREGROUND];
+
+	while (!track->running && work_order_needs_verifier(work) &&
+	       has_overruling(track->orders->next))
+		claims_settle_first(&track->orders, residents_xfrd(work->nsd), work->zone->name,
+				    &dropped, 0);
+}
+
 static void show_progress(struct work *work)
 {
 	if (work->tracks[FOREGROUND].stalled)
@@ -175,6 +203,7 @@ static bool is_in_use(const struct work *work)
 void work_review(struct work *work, bool in_front)
 {
 	prune(work);
+	drop_overtaken_orders(work);
 	for (int i = 0; i < TRACKS; i++)
 		schedule_place(&work->tracks[i], in_front);
 	show_progress(work);

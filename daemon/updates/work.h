@@ -81,6 +81,9 @@ enum task track_next_task(struct track *track);
 /* How many updates, from the oldest, a verifier passed together before a crash; or 0. */
 size_t work_verified_run(const struct work *work);
 
+/* Whether the first of the operator's orders does. */
+bool work_order_needs_verifier(const struct work *work);
+
 /* From the list and from the difffile. */
 void work_drop_updates(struct work *work, size_t first, size_t count);
 

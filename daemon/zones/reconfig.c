@@ -172,8 +172,8 @@ static void put_configured(struct nsd *nsd, struct buffer *description)
 	}
 }
 
-/* A pattern may have another zonefile, and assoc_tsig may have taken a zone off it. */
-static void put_listed(struct nsd *nsd, struct buffer *description)
+/* Takes those whose pattern is there, or else the others. */
+static void put_listed(struct nsd *nsd, bool with_pattern, struct buffer *description)
 {
 	struct hosting *hosting = &nsd->hosting;
 	struct error error;
@@ -183,7 +183,8 @@ static void put_listed(struct nsd *nsd, struct buffer *description)
 		struct listing listing = listing_of(zone);
 
 		if (zone->source == SOURCE_CONFIG ||
-		    !document_pattern(nsd->options->document, listing.pattern))
+		    (document_pattern(nsd->options->document, listing.pattern) != NULL) !=
+			    with_pattern)
 			continue;
 		if (!listed_describe(hosting, zone->name, &listing, zone->source, description,
 				     &error))
@@ -219,9 +220,12 @@ static void apply(struct answering *answering, struct options *next)
 		answer_line(answering, "warning %s", error.text);
 	remove_zones(nsd);
 	put_configured(nsd, &description);
-	put_listed(nsd, &description);
+	/* A pattern may have another zonefile, and assoc_tsig may have taken a zone off it. */
+	put_listed(nsd, true, &description);
 	consumers_review_all(nsd);
 	consumers_apply(nsd);
+	/* A member that has found no other pattern has no gate, and so must not keep its file. */
+	put_listed(nsd, false, &description);
 	catch_up(nsd);
 	roster_settle(nsd);
 	buffer_free(&description);
