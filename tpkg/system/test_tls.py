@@ -150,6 +150,7 @@ def amid_a_key_update(lab, service):
     with service.connect(context) as connection, \
             socket.socket(fileno=os.dup(connection.fileno())) as raw:
         raw.settimeout(20)
+        raw.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # each write is read by itself
         records = Records(connection, lab.folder / "keys", "CLIENT")
         query = dns.message.make_query("www.example.", "A").to_wire()
         raw.sendall(records.seal(DATA, framed(query)) + records.begin_key_update())
