@@ -1,5 +1,4 @@
 """Options of nsd.conf that no feature's tests cover. Where NSD can, it shows what is right."""
-import os
 import re
 import socket
 import time
@@ -15,7 +14,7 @@ from fake_primary import FakePrimary
 from gatekeeper import ZONE, fails, follow, version
 from harness import Assay, Key, make_zone, own, peer, run
 from harness.processes import sockets
-from privileges import as_root
+from privileges import as_root, may_force_buffers
 
 
 def serve(server, *records, options="", **settings):
@@ -121,7 +120,7 @@ def test_buffer_and_segment_sizes_reach_the_kernel(lab, assay_or_nsd):
     server.add_zone("other.", primary=primary)
     serve(server, send_buffer_size=70000, receive_buffer_size=80000, tcp_mss=700,
           outgoing_tcp_mss=900)
-    if isinstance(server, Assay) or os.geteuid() == 0:  # NSD sets them only as root
+    if isinstance(server, Assay) or may_force_buffers():  # NSD tries no other way
         assert re.search(r"rb160000,.*tb140000,", sockets(server.port, "-lum"))
     with server.connect() as client:
         assert 660 <= client.getsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG) <= 700

@@ -1,4 +1,5 @@
 """Debian's NSD and Assay, which take the same configuration and commands."""
+import contextlib
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +14,8 @@ CHILD_DEATH = re.compile(r"^.*(?:died unexpectedly|the reload process (?:was kil
 
 
 class Nsd(Authority):
+    reload_closes_connections = True
+
     def __init__(self, folder: Path, new_port: Callable[[], int]) -> None:
         super().__init__(folder, new_port)
         self.config_file = folder / "nsd.conf"
@@ -47,6 +50,12 @@ class Nsd(Authority):
     def reload(self, origin: str) -> None:
         self.control("reload", origin)
 
+    def lookup(self, name: str, rdtype: str = "A") -> list[str]:
+        for _ in range(3 if self.reload_closes_connections else 0):
+            with contextlib.suppress(ConnectionResetError, EOFError):
+                return super().lookup(name, rdtype)
+        return super().lookup(name, rdtype)
+
     def _command(self) -> list[object]:
         return [self.program("nsd"), "-d", "-c", self.config_file]
 
@@ -76,6 +85,7 @@ class Nsd(Authority):
 class Assay(Nsd):
     """Fails its lab by a sanitizer report, a crash, or a stop that is not clean."""
 
+    reload_closes_connections = False
     expect_deaths = False  # set by a test that kills single processes
 
     def program(self, name: str) -> Path:
