@@ -13,6 +13,10 @@
 #include "store/format.h"
 #include "util/table.h"
 
+enum {
+	PACK_MODE = 0640
+};
+
 /* Where a blob is stored. Pack 0 stands for no blob. */
 struct extent {
 	uint64_t pack;

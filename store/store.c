@@ -160,7 +160,7 @@ bool store_restore_pack(const struct store *store, const struct pack *pack, stru
 	bool ok = file_replace_private(path, pack->data, pack->size, error);
 
 	if (ok)
-		chmod(path, 0640);
+		chmod(path, PACK_MODE);
 	free(path);
 	return ok;
 }

@@ -50,6 +50,12 @@ void intake_reload(struct nsd *nsd, struct hosted *zone, bool files, uint64_t ti
 	ticket_release(ticket, residents_xfrd(nsd));
 }
 
+/* Negative if updates wait for a reload. */
+static int64_t pause_ms(const struct nsd *nsd)
+{
+	return (int64_t)nsd->options->server.xfrd_reload_timeout * 1000;
+}
+
 static void on_pause_over(struct timer *timer)
 {
 	struct nsd *nsd = CONTAINER_OF(timer, struct nsd, schedule.pause);
@@ -58,13 +64,13 @@ static void on_pause_over(struct timer *timer)
 		return;
 	nsd->schedule.updates_held = false;
 	intake_reload(nsd, NULL, false, 0);
-	timer_start(timer, (int64_t)nsd->options->server.xfrd_reload_timeout * 1000, on_pause_over);
+	timer_start(timer, pause_ms(nsd), on_pause_over);
 }
 
 void intake_review_pause(struct nsd *nsd)
 {
 	struct timer *pause = &nsd->schedule.pause;
-	int64_t most_ms = (int64_t)nsd->options->server.xfrd_reload_timeout * 1000;
+	int64_t most_ms = pause_ms(nsd);
 
 	if (most_ms < 0)
 		timer_stop(pause);
@@ -75,7 +81,7 @@ void intake_review_pause(struct nsd *nsd)
 void intake_update(struct nsd *nsd, struct hosted *zone, const struct update *update)
 {
 	struct schedule *schedule = &nsd->schedule;
-	int64_t pause = nsd->options->server.xfrd_reload_timeout;
+	int64_t pause = pause_ms(nsd);
 	struct work *work = work_for(nsd, zone);
 
 	work->updates = xgrow(work->updates, work->update_count, &work->update_capacity,
@@ -88,7 +94,7 @@ void intake_update(struct nsd *nsd, struct hosted *zone, const struct update *up
 	} else {
 		work->wanted |= task_bit(TASK_APPLY);
 		if (pause > 0)
-			timer_start(&schedule->pause, pause * 1000, on_pause_over);
+			timer_start(&schedule->pause, pause, on_pause_over);
 	}
 	work_review(work, false);
 }

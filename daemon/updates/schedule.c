@@ -22,10 +22,10 @@ static bool needs_verifier(const struct work *work, enum task task)
 {
 	if (task == TASK_VERIFY_FILE)
 		return true;
-	if (!options_verifier(work->zone->options))
-		return false;
 	if (task == TASK_ORDER)
 		return work_order_needs_verifier(work);
+	if (!options_verifier(work->zone->options))
+		return false;
 	return task == TASK_SIGN || task == TASK_AMEND ||
 	       (task == TASK_APPLY && !work_verified_run(work));
 }
