@@ -194,7 +194,8 @@ struct extent pack_writer_add(struct pack_writer *writer, const struct blob *blo
 	uint8_t checksum[CHECKSUM_SIZE];
 
 	if (!writer->size) {
-		writer->file = open(writer->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PACK_MODE);
+		writer->file =
+			open(writer->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PACK_MODE);
 		if (writer->file < 0)
 			fail(writer);
 		format_write(&pack_format, &writer->pending);
