@@ -104,7 +104,9 @@ def test_a_large_pack_is_freed_when_its_version_is_gone(assay):
     for serial in 2, 3:
         assay.update_zone(ZONE, zone(serial, 1))
         assay.wait_for_serial(ZONE, serial)
-    assay.wait_until(lambda: not first.exists() and len(assay.pids()) == 3, "the pack's end")
+    assay.wait_until(lambda: not first.exists(), "the pack's end")
+    assay.control("reload", "--wait")  # main has then forked the child that closes it
+    assay.wait_until(lambda: len(assay.pids()) == 3, "that child's end")
     assert not holders()
 
 
