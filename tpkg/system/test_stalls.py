@@ -8,7 +8,8 @@ import pytest
 
 from effort import only_at_length
 from gatekeeper import ZONE, Gatekeeper, follow, offer, version, wait_for_status
-from harness.processes import parent_of, wait_for_end
+from harness import wait_until
+from harness.processes import children, parent_of, wait_for_end
 from monitoring import Metrics
 from operating import status_of
 from updating import OPEN, send
@@ -125,12 +126,32 @@ def test_a_child_that_goes_on_after_a_stall_starts_no_verifier_too_many(lab, ass
     assay.wait_for_serial(ZONE, 2)
 
 
-@only_at_length
-def test_a_dead_mount_does_not_end_the_reloading_of_many_zones(assay, mount):
+def start_with_many_zones(server, mount):
     mount.add_zone(ZONE)
     for origin in (f"z{n}." for n in range(1000)):
-        assay.add_zone(origin, version(1, origin))
-    assay.start(wait_for_zones=False)
+        server.add_zone(origin, version(1, origin))
+    server.start(wait_for_zones=False)
+
+
+def test_no_changed_file_is_missed_when_the_scout_is_killed(assay, mount):
+    start_with_many_zones(assay, mount)
+    assay.control("reload", "--wait")
+    assay.wait_until(lambda: len(children(assay)) == 2)
+    residents = set(children(assay))
+    mount.die()  # which keeps the scout from ending
+    assay.write_zone("z999.", version(2, "z999."))
+    assay.control("reload")
+    [scout] = wait_until(lambda: set(children(assay)) - residents)
+    os.kill(scout, signal.SIGKILL)
+    wait_for_end(scout)
+    mount.revive()
+    assay.wait_for_serial("z999.", 2)
+    assert "has stalled" not in assay.log()
+
+
+@only_at_length
+def test_a_dead_mount_does_not_end_the_reloading_of_many_zones(assay, mount):
+    start_with_many_zones(assay, mount)
     mount.die()
     assay.write_zone("z999.", version(2, "z999."))
     assay.control("reload")

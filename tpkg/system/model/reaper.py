@@ -7,7 +7,7 @@ from pathlib import Path
 from harness import Assay
 from harness.programs import send_signal
 
-RESIDENTS = "xfrd", "server", "verify server"
+RESIDENTS = "xfrd", "server", "verify server", "dnstap collector"
 KINDS = *RESIDENTS, "reload child", "verifier", "main", "all"
 PATIENCE = 0.15  # seconds to lie in wait for a kind that comes and goes
 

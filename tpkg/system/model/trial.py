@@ -78,6 +78,8 @@ class Trial:
         self._assay.expect_deaths = True
         self._assay.configure(f"verify:\n enable: yes\n port: {verify_port}\n verifier-count: 2")
         self._assay.configure("dnssec-policy:\n name: plain")
+        self._assay.configure("dnstap:\n dnstap-enable: yes\n dnstap-log-auth-query-messages: yes\n"
+                              f' dnstap-socket-path: "{self._assay.folder}/no-reader"')
         for zone in self._zones:
             self._actions.offer(zone)
             if zone.comes_by == "addzone":
@@ -135,9 +137,12 @@ class Trial:
         return kill.result()
 
     def _blames_kill(self, zone: Zone, status: str) -> bool:
-        """Whether the newest offer stands refused because its verifier was killed."""
+        """Whether a killed verifier has refused the newest offer, or hides why it stands so."""
         if not zone.dynamic:
-            return bool(re.search(f'"{zone.newest.serial} refused.*{KILLED_VERIFIER}', status))
+            # The refusal of fresh signatures takes the place of a bad offer's.
+            is_hidden = zone.signed and (zone.newest.flaw or zone.newest.rejected)
+            serial = r"\d+" if is_hidden else zone.newest.serial
+            return bool(re.search(f'"{serial} refused.*{KILLED_VERIFIER}', status))
         # The status has only the last refusal, which may be that of an update.
         last = re.search(r"\(zone file\).*", self._actions.command(f"verdicts {zone.origin}"))
         return bool(last and KILLED_VERIFIER in last[0])
