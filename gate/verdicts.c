@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -133,6 +134,20 @@ static bool write_to(const char *path, int flags, const struct buffer *data, str
 	return ok;
 }
 
+/* A crash leaves no empty log, which would pass for damage. Unlike a draft, it needs no sync. */
+static bool create(const char *path, const struct buffer *data, struct error *error)
+{
+	char *unfinished = xasprintf("%s~new", path);
+	bool ok = file_make_parents(path, error) &&
+		  write_to(unfinished, O_CREAT | O_TRUNC, data, error) &&
+		  (rename(unfinished, path) == 0 || error_errno(error, "cannot write %s", path));
+
+	if (!ok)
+		unlink(unfinished);
+	free(unfinished);
+	return ok;
+}
+
 bool verdicts_append(const char *folder, const uint8_t *zone, const struct verdict_entry *entry,
 		     struct error *error)
 {
@@ -150,8 +165,7 @@ bool verdicts_append(const char *folder, const uint8_t *zone, const struct verdi
 	else if (ok && log.count)
 		ok = file_replace(path, out.data, out.size, error);
 	else if (ok)
-		ok = file_make_parents(path, error) &&
-		     write_to(path, O_CREAT | O_TRUNC, &out, error);
+		ok = create(path, &out, error);
 	buffer_free(&out);
 	unload(&log);
 	free(path);

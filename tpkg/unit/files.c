@@ -1,5 +1,6 @@
 #include "tpkg/unit/files.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <unistd.h>
 
@@ -13,6 +14,17 @@ struct buffer contents_of(const char *path)
 
 	ck_assert_msg(file_read(path, &contents, &error), "%s", error.text);
 	return contents;
+}
+
+unsigned count_entries(const char *path)
+{
+	DIR *folder = opendir(path);
+	unsigned count = 0;
+
+	for (const struct dirent *entry; (entry = readdir(folder));)
+		count += strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0;
+	closedir(folder);
+	return count;
 }
 
 void overwrite(const char *path, const void *data, size_t size)

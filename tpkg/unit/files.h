@@ -9,6 +9,9 @@
 /* The caller frees it. */
 struct buffer contents_of(const char *path);
 
+/* Of a folder, without "." and "..". */
+unsigned count_entries(const char *path);
+
 /* In place, and without a sync. */
 void overwrite(const char *path, const void *data, size_t size);
 void flip_bit(const char *path, size_t position);

@@ -1,5 +1,4 @@
 /* Building a version within a limit on the heap. */
-#include <dirent.h>
 #include <malloc.h>
 #include <signal.h>
 #include <stdio.h>
@@ -11,6 +10,7 @@
 #include "store/denial.h"
 #include "store/image.h"
 #include "store/walk.h"
+#include "tpkg/unit/files.h"
 #include "tpkg/unit/model.h"
 #include "tpkg/unit/unit.h"
 #include "tpkg/unit/versions.h"
@@ -124,17 +124,6 @@ static void expect_same_within(const struct model *zone, size_t heap, bool spill
 	expect_same(unlimited, limited);
 	version_release(unlimited);
 	version_release(limited);
-}
-
-static unsigned count_entries(const char *path)
-{
-	DIR *folder = opendir(path);
-	unsigned count = 0;
-
-	for (const struct dirent *entry; (entry = readdir(folder));)
-		count += strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0;
-	closedir(folder);
-	return count;
 }
 
 TEST(a_shuffled_zone_gives_the_same_image_under_any_limit)
